@@ -1,0 +1,38 @@
+"""Shared by the tests and by the examples in docstrings."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import hjjunction as hj
+from hjjunction import traffic as tr
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("campaign", settings.get_profile("seeded"), max_examples=2000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _docstring_names(doctest_namespace: dict[str, object]) -> None:
+    doctest_namespace.update(np=np, hj=hj, tr=tr)
+
+
+@pytest.fixture(scope="session")
+def data() -> Path:
+    """The folder of published networks and measurements, which are not part of the project."""
+    folder = Path(os.environ.get("HJJUNCTION_DATA", Path(__file__).parent.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("published data not found: set HJJUNCTION_DATA to its folder")
+    return folder
