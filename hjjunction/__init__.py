@@ -1,16 +1,27 @@
 """Hamilton-Jacobi equations on junctions and graphs. Road traffic is in `hjjunction.traffic`."""
 
 from hjjunction._conditions import CopiedGradient, FixedGradient, FixedValue, FluxLimiter
+from hjjunction._corners import Corners
 from hjjunction._errors import InputError, ModelWarning, StabilityError
+from hjjunction._estimates import Estimates
 from hjjunction._hamiltonians import Eikonal, Hamiltonian, PiecewiseLinear, Power, Quadratic
 from hjjunction._problems import Branch, Edge, Graph, Junction
+from hjjunction._running import show_config
+from hjjunction._solution import EdgeSolution, Solution
+from hjjunction._solve import solve
+from hjjunction._stability import Bounds, CFLBound, cfl, continuous_bounds
 from hjjunction._version import __version__
 
 __all__ = [
+    "Bounds",
     "Branch",
+    "CFLBound",
     "CopiedGradient",
+    "Corners",
     "Edge",
+    "EdgeSolution",
     "Eikonal",
+    "Estimates",
     "FixedGradient",
     "FixedValue",
     "FluxLimiter",
@@ -22,6 +33,11 @@ __all__ = [
     "PiecewiseLinear",
     "Power",
     "Quadratic",
+    "Solution",
     "StabilityError",
     "__version__",
+    "cfl",
+    "continuous_bounds",
+    "show_config",
+    "solve",
 ]

@@ -60,9 +60,7 @@ def whole(value: Any, what: str, least: int = 1) -> int:
 def finite_array(values: Any, what: str) -> Array:
     """A float64 array of finite numbers, which may share memory with `values`."""
     try:
-        raw = (
-            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
-        )
+        raw = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
         if raw.dtype.kind not in "fiuO":
             raise TypeError
         array = np.asarray(raw, dtype=np.float64)
@@ -79,7 +77,7 @@ def instance(value: Any, kind: type[T] | Any, what: str, example: str) -> T:
     """An object of the class `kind`; `example` shows the user one."""
     if not isinstance(value, kind):
         raise InputError(f"{what} must be {example}, not {reprlib.repr(value)}.")
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def sequence(values: Any, what: str) -> tuple[Any, ...]:

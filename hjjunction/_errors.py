@@ -18,6 +18,12 @@ class StabilityError(InputError):
     __module__ = "hjjunction"
 
 
+class UnknownName(InputError, KeyError, IndexError):
+    """A failed look-up in a result, which code written for a dict or a list can catch too."""
+
+    __str__ = InputError.__str__  # KeyError would put the message in quotes
+
+
 class ModelWarning(UserWarning):
     """An assumption or approximation made for the user, or an outcome such as gridlock."""
 

@@ -18,9 +18,7 @@ class UserFunction:
     def __init__(self, function: Callable[[Any], Any], what: str) -> None:
         if not callable(function):
             raise InputError(f"{what} must be callable, not {reprlib.repr(function)}.")
-        self.function: Callable[[Any], Any] = (
-            function.function if isinstance(function, UserFunction) else function
-        )
+        self.function: Callable[[Any], Any] = function.function if isinstance(function, UserFunction) else function
         self.what = what
 
     def __call__(self, points: ArrayLike) -> Array:
@@ -55,9 +53,7 @@ class UserFunction:
             return value
         array = np.asarray(value, dtype=object if isinstance(value, (list, tuple)) else None)
         if array.size != 1 or array.dtype.kind not in "fiub":
-            raise InputError(
-                f"{self.what} must return a real number, but gave {reprlib.repr(value)} at {x:g}."
-            )
+            raise InputError(f"{self.what} must return a real number, but gave {reprlib.repr(value)} at {x:g}.")
         return float(array.item())
 
     def __eq__(self, other: object) -> bool:

@@ -195,9 +195,7 @@ class PiecewiseLinear(ExactShape):
         check_points(p, values, "PiecewiseLinear", "gradients", "values")
         values = check_valley(p, values, _ONE_MINIMUM)
         if not (values[0] > values[1] and values[-1] > values[-2]):
-            raise InputError(
-                "PiecewiseLinear must be coercive: its first piece must fall and its last must rise."
-            )
+            raise InputError("PiecewiseLinear must be coercive: its first piece must fall and its last must rise.")
         shape = through_points(p, values)
         assign(self, gradients=tuple(p.tolist()), values=tuple(values.tolist()))
         assign(self, _shape=shape, p0=(shape.a + shape.b) / 2, minimum=shape.minimum)
@@ -235,9 +233,7 @@ class Power(Tabulated):
         check_fields(self, positive, "scale")
         check_fields(self, finite, "exponent", "p0", "minimum")
         if self.exponent < 1:
-            raise InputError(
-                f"Power: exponent must be 1 or more for H to be Lipschitz, not {self.exponent:g}."
-            )
+            raise InputError(f"Power: exponent must be 1 or more for H to be Lipschitz, not {self.exponent:g}.")
 
     def _values(self, p: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -245,9 +241,7 @@ class Power(Tabulated):
         return finite_array(values, f"{self}")
 
     def _inverse(self, level: float, side: int) -> float:
-        return self.p0 + side * float(
-            (self.exponent * (level - self.minimum) / self.scale) ** (1 / self.exponent)
-        )
+        return self.p0 + side * float((self.exponent * (level - self.minimum) / self.scale) ** (1 / self.exponent))
 
     def _speed(self, low: float, high: float) -> float:
         return self.scale * float(max(abs(low - self.p0), abs(high - self.p0)) ** (self.exponent - 1))

@@ -136,9 +136,7 @@ class Graph:
                     f"Vertex {vertex!r} joins {degree[vertex]} edges, but {type(condition).__name__} is for a "
                     "vertex with one. Use FluxLimiter or FixedValue."
                 )
-        positions = {
-            vertex: point(xy, f"The position of {vertex!r}") for vertex, xy in self.positions.items()
-        }
+        positions = {vertex: point(xy, f"The position of {vertex!r}") for vertex, xy in self.positions.items()}
         assign(self, conditions=dict(self.conditions), positions=positions)
         _check_continuity(self)
 
@@ -182,19 +180,13 @@ class Graph:
         for tail, head, data in graph.edges(data=True):
             what = f"Edge from {tail!r} to {head!r}"
             if length not in data:
-                raise InputError(
-                    f"{what} has no attribute {length!r} to give its length. {suggestion(length, data)}"
-                )
+                raise InputError(f"{what} has no attribute {length!r} to give its length. {suggestion(length, data)}")
             ends: Any = initial
             if isinstance(initial, Mapping):
                 if missing := [vertex for vertex in (tail, head) if vertex not in initial]:
                     raise InputError(f"initial has no value for vertex {missing[0]!r}.")
                 ends = [initial[tail], initial[head]]
-            own = (
-                hamiltonian
-                if isinstance(hamiltonian, Hamiltonian)
-                else _from_attributes(hamiltonian, data, what)
-            )
+            own = hamiltonian if isinstance(hamiltonian, Hamiltonian) else _from_attributes(hamiltonian, data, what)
             edges.append(Edge(tail, head, own, _number_in_text(data[length]), ends))
         positions = {
             vertex: data["pos"] if "pos" in data else (_number_in_text(data["x"]), _number_in_text(data["y"]))
@@ -223,9 +215,7 @@ class Junction:
 
     def __post_init__(self) -> None:
         branches = _segments(self.branches, Branch, "Junction: branches", "Branch(H, length, initial)")
-        conditions: dict[Hashable, Condition] = {
-            index: branch.far_end for index, branch in enumerate(branches)
-        }
+        conditions: dict[Hashable, Condition] = {index: branch.far_end for index, branch in enumerate(branches)}
         if self.flux_limiter is not None:
             conditions["junction"] = limiter = FluxLimiter(self.flux_limiter)
             assign(self, flux_limiter=limiter.limit)
@@ -310,9 +300,7 @@ def _check_continuity(graph: Graph) -> None:
                 )
 
 
-def _from_attributes(
-    make: Callable[[dict[str, Any]], Hamiltonian], data: dict[str, Any], what: str
-) -> Hamiltonian:
+def _from_attributes(make: Callable[[dict[str, Any]], Hamiltonian], data: dict[str, Any], what: str) -> Hamiltonian:
     try:
         return make(data)
     except Exception as error:

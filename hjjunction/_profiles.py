@@ -23,9 +23,7 @@ def as_profile(value: ProfileLike, what: str, *, before: float | None = None) ->
     """Check and copy a profile. Steps must start at 0, unless `before` gives the value up to the first."""
     if type(value) in (float, int):
         return finite(value, what)
-    if (
-        hasattr(value, "iloc") and getattr(value, "ndim", 0) == 1
-    ):  # a pandas Series: its index holds the starts
+    if hasattr(value, "iloc") and getattr(value, "ndim", 0) == 1:  # a pandas Series: its index holds the starts
         series: Any = value
         value = series.to_numpy() if list(series.index) == list(range(len(series))) else series.to_dict()
     if isinstance(value, Mapping):
@@ -117,7 +115,7 @@ def fill_cells(profile: Profile, length: float, out: Array) -> None:
         width = length / out.size
         parts = -(-1024 // out.size)  # a coarse grid must not miss a narrow feature
         for start, stop in chunks(out.size):
-            left = np.arange(start * parts, stop * parts) * (width / parts)
+            left = np.arange(start * parts, stop * parts, dtype=np.float64) * (width / parts)
             out[start:stop] = _averages(profile, left, width / parts).reshape(-1, parts).mean(axis=1)
     else:
         starts, values = steps_of(profile, length, 0)

@@ -58,8 +58,7 @@ class TwoQuadratics:
     def rescaled(self, stretch: float, gain: float) -> "TwoQuadratics":
         """p -> gain * self(stretch * p), for gain > 0 and a stretch of either sign."""
         left, right = (
-            (gain * abs(stretch) * slope, gain * stretch * stretch * curve)
-            for slope, curve in (self.left, self.right)
+            (gain * abs(stretch) * slope, gain * stretch * stretch * curve) for slope, curve in (self.left, self.right)
         )
         if stretch > 0:
             return TwoQuadratics(self.a / stretch, self.b / stretch, gain * self.minimum, left, right)
@@ -142,6 +141,21 @@ def through_points(knots: Array, values: Array) -> Shape:
     return line
 
 
+def from_the_ends(shape: TwoQuadratics, jam_density: float) -> tuple[float, float, float, float]:
+    """(v, c, w, d) with flow = r (v + c r) below capacity and s (w + d s) above, r = density, s = jam - density.
+
+    `shape` is minus the flow. In this form the flow of an empty or a jammed road is exactly zero.
+    """
+    left_curve, right_curve = shape.left[1], shape.right[1]
+    room = jam_density - shape.b
+    return (
+        -shape.minimum / shape.a + left_curve * shape.a,
+        -left_curve,
+        -shape.minimum / room + right_curve * room,
+        -right_curve,
+    )
+
+
 def check_valley(knots: Array, values: Array, complaint: str, round_off: float = 0.0) -> Array:
     """Refuse values that do not fall and then rise. Returns them with any round-off wiggle removed."""
     lowest = int(np.argmin(values))
@@ -150,9 +164,7 @@ def check_valley(knots: Array, values: Array, complaint: str, round_off: float =
     dips = valley - values > round_off * (np.abs(valley) + np.median(np.abs(values)))
     if dips.any():
         second = int(np.argmax(np.where(dips, valley - values, 0.0)))
-        raise InputError(
-            f"{complaint}, but has one near {knots[lowest]:.4g} and another near {knots[second]:.4g}."
-        )
+        raise InputError(f"{complaint}, but has one near {knots[lowest]:.4g} and another near {knots[second]:.4g}.")
     return valley
 
 
@@ -164,6 +176,4 @@ def check_points(x: Array, y: Array, owner: str, x_name: str, y_name: str) -> No
             f"not of shapes {x.shape} and {y.shape}."
         )
     if np.any(np.diff(x) <= 0):
-        raise InputError(
-            f"{owner}: {x_name} must increase, but do not after {x[np.argmax(np.diff(x) <= 0)]:g}."
-        )
+        raise InputError(f"{owner}: {x_name} must increase, but do not after {x[np.argmax(np.diff(x) <= 0)]:g}.")

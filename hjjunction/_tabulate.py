@@ -62,9 +62,7 @@ def tabulate(function: Function, low: float, high: float, p0: float, complaint: 
     return line
 
 
-def _even_polyline(
-    function: Function, low: float, high: float, p0: float, pieces: int, complaint: str
-) -> Polyline:
+def _even_polyline(function: Function, low: float, high: float, p0: float, pieces: int, complaint: str) -> Polyline:
     spacing = (high - low) / pieces
     # A knot sits on p0, where a kink is most likely.
     steps = np.arange(math.floor((low - p0) / spacing + 1e-6) + 1, math.ceil((high - p0) / spacing - 1e-6))

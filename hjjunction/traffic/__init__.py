@@ -1,5 +1,7 @@
 """Road traffic as kinematic waves: diagrams, networks, simulation and calibration."""
 
+from hjjunction.traffic._cfl import CFLBound, cfl
+from hjjunction.traffic._detector_result import DetectorResult
 from hjjunction.traffic._diagrams import (
     BiParabolic,
     Diagram,
@@ -8,30 +10,47 @@ from hjjunction.traffic._diagrams import (
     Trapezoidal,
     Triangular,
 )
+from hjjunction.traffic._labels import label_problem
 from hjjunction.traffic._names import EXIT
 from hjjunction.traffic._network import Detector, Event, Network, Road
+from hjjunction.traffic._record import Gridlock, Summary
+from hjjunction.traffic._result import NodeResult, Result
+from hjjunction.traffic._road_result import RoadResult
 from hjjunction.traffic._rules import Exit, FixedDensity, FixedShares, Inflow, MaxFlow, Transmissive, Turns
 from hjjunction.traffic._signals import Phase, Signal
+from hjjunction.traffic._simulate import simulate
+from hjjunction.traffic._simulation import Simulation
 
 __all__ = [
     "EXIT",
     "BiParabolic",
+    "CFLBound",
     "Detector",
+    "DetectorResult",
     "Diagram",
     "Event",
     "Exit",
     "FixedDensity",
     "FixedShares",
     "Greenshields",
+    "Gridlock",
     "Inflow",
     "MaxFlow",
     "Network",
+    "NodeResult",
     "Phase",
     "PiecewiseLinear",
+    "Result",
     "Road",
+    "RoadResult",
     "Signal",
+    "Simulation",
+    "Summary",
     "Transmissive",
     "Trapezoidal",
     "Triangular",
     "Turns",
+    "cfl",
+    "label_problem",
+    "simulate",
 ]

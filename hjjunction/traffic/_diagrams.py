@@ -11,7 +11,7 @@ from hjjunction._checks import Array, assign, check_fields, finite, finite_array
 from hjjunction._errors import InputError
 from hjjunction._functions import UserFunction
 from hjjunction._hamiltonians import Hamiltonian
-from hjjunction._shapes import Polyline, Shape, TwoQuadratics, check_points, check_valley, through_points
+from hjjunction._shapes import Polyline, Shape, TwoQuadratics, check_points, check_valley, from_the_ends, through_points
 from hjjunction._tabulate import ROUND_OFF, lowest_point, tabulate
 from hjjunction.traffic._diagram_hamiltonian import DiagramHamiltonian
 
@@ -55,6 +55,9 @@ class Diagram:
             Where the flow returns to zero.
         """
         return _FromFunction(UserFunction(function, "The diagram"), positive(jam_density, "jam_density"))
+
+    def __repr__(self) -> str:
+        return f"<Diagram with capacity {self.capacity:g} and jam density {self.jam_density:g}>"
 
     def __call__(self, density: ArrayLike) -> Any:
         """The flow at a density."""
@@ -108,28 +111,24 @@ class Diagram:
         slack = ROUND_OFF * self.jam_density
         if rho.size and (rho.min() < -slack or rho.max() > self.jam_density + slack):
             worst = rho.min() if rho.min() < -slack else rho.max()
-            raise InputError(
-                f"A lane's density must be from 0 to the jam density {self.jam_density:g}, not {worst:g}."
-            )
+            raise InputError(f"A lane's density must be from 0 to the jam density {self.jam_density:g}, not {worst:g}.")
         return np.asarray(np.clip(rho, 0.0, self.jam_density))
 
     def _flow(self, density: Array) -> Array:
         return flow_of(self._shape, self.jam_density, density)
 
+    def _demand(self, density: Array) -> Array:
+        """Unchecked, and from the shape, as the kernels compute it. So is `_supply`."""
+        return flow_of(self._shape, self.jam_density, np.minimum(density, self._shape.a))
 
-def from_the_ends(shape: TwoQuadratics, jam_density: float) -> tuple[float, float, float, float]:
-    """(v, c, w, d) with flow = r (v + c r) below capacity and s (w + d s) above, r = density, s = jam - density.
+    def _supply(self, density: Array) -> Array:
+        return flow_of(self._shape, self.jam_density, np.minimum(np.maximum(density, self._shape.b), self.jam_density))
 
-    In this form the flow of an empty or a jammed road is exactly zero.
-    """
-    left_curve, right_curve = shape.left[1], shape.right[1]
-    room = jam_density - shape.b
-    return (
-        -shape.minimum / shape.a + left_curve * shape.a,
-        -left_curve,
-        -shape.minimum / room + right_curve * room,
-        -right_curve,
-    )
+
+def diagram_from_shape(minus_flow: Shape, jam_density: float) -> Diagram:
+    diagram = Diagram()
+    diagram._adopt(minus_flow, jam_density)
+    return diagram
 
 
 def flow_of(shape: Shape, jam_density: float, density: Array) -> Array:
@@ -184,9 +183,7 @@ class BiParabolic(Diagram):
                 f"BiParabolic: critical_density {critical:g} must be below jam_density {self.jam_density:g}."
             )
         if not 0 < k <= 2:
-            raise InputError(
-                f"BiParabolic: k must be above 0 and at most 2 for a unimodal diagram, not {k:g}."
-            )
+            raise InputError(f"BiParabolic: k must be above 0 and at most 2 for a unimodal diagram, not {k:g}.")
         left, right = (
             ((2 - k) * self.capacity / width, (k - 1) * self.capacity / width**2)
             for width in (critical, self.jam_density - critical)
@@ -276,9 +273,7 @@ class Trapezoidal(Diagram):
         a, b = self.capacity / self.free_speed, self.jam_density - self.capacity / self.wave_speed
         if a > b + ROUND_OFF * self.jam_density:
             peak = self.jam_density / (1 / self.free_speed + 1 / self.wave_speed)
-            raise InputError(
-                f"Trapezoidal: capacity {self.capacity:g} is above {peak:g}, where its two sides meet."
-            )
+            raise InputError(f"Trapezoidal: capacity {self.capacity:g} is above {peak:g}, where its two sides meet.")
         left, right = (self.free_speed, 0.0), (self.wave_speed, 0.0)
         self._adopt(TwoQuadratics(a, max(a, b), -self.capacity, left, right), self.jam_density)
 
@@ -303,9 +298,7 @@ class PiecewiseLinear(Diagram):
         flows = finite_array(self.flows, "PiecewiseLinear: flows")
         check_points(rho, flows, "PiecewiseLinear", "densities", "flows")
         if rho[0] != 0 or flows[0] != 0 or flows[-1] != 0 or flows[1:-1].min() <= 0:
-            raise InputError(
-                "PiecewiseLinear must start at (0, 0), end at (jam density, 0) and be positive between."
-            )
+            raise InputError("PiecewiseLinear must start at (0, 0), end at (jam density, 0) and be positive between.")
         self._adopt(through_points(rho, check_valley(rho, -flows, _ONE_MAXIMUM)), float(rho[-1]))
         assign(self, densities=tuple(rho.tolist()), flows=tuple(flows.tolist()))
 

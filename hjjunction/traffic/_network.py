@@ -238,28 +238,7 @@ class Network:
         speed_limit : float, optional
             In km/h or mph.
         """
-        on = self._road(road)
-        what = f"Event on road {on.name!r}"
-        event = Event(
-            on.name,
-            non_negative(start, f"{what}: start"),
-            None if end is None else finite(end, f"{what}: end"),
-            None if stretch is None else point(stretch, f"{what}: stretch"),
-            non_negative(lanes_closed, f"{what}: lanes_closed"),
-            None if capacity is None else non_negative(capacity, f"{what}: capacity"),
-            None if speed_limit is None else positive(speed_limit, f"{what}: speed_limit"),
-        )
-        if event.end is not None and event.end <= event.start:
-            raise InputError(f"{what}: end = {event.end:g} must be after start = {event.start:g}.")
-        if event.stretch is not None and not 0 <= event.stretch[0] < event.stretch[1] <= on.length:
-            raise InputError(f"{what}: stretch {event.stretch} must run forwards, within 0 to {on.length:g}.")
-        if event.lanes_closed > on.lanes:
-            raise InputError(
-                f"{what}: lanes_closed is {event.lanes_closed:g}, but the road has {on.lanes:g}."
-            )
-        if not event.lanes_closed and capacity is None and speed_limit is None:
-            raise InputError(f"{what} changes nothing. Give lanes_closed, capacity or speed_limit.")
-        self._events.append(event)
+        self._events.append(make_event(self._road(road), start, end, stretch, lanes_closed, capacity, speed_limit))
 
     def set_meter(self, road: str, rate: ProfileLike) -> None:
         """Limit the flow out of a road's downstream end, as a ramp meter does.
@@ -293,12 +272,8 @@ class Network:
         if name in self._detectors:
             raise InputError(f"{what}: that name is already taken. Each detector needs its own.")
         if non_negative(position, f"{what}: position") > on.length:
-            raise InputError(
-                f"{what}: position {position:g} is beyond road {on.name!r}, of length {on.length:g}."
-            )
-        self._detectors[name] = Detector(
-            name, on.name, float(position), positive(interval, f"{what}: interval")
-        )
+            raise InputError(f"{what}: position {position:g} is beyond road {on.name!r}, of length {on.length:g}.")
+        self._detectors[name] = Detector(name, on.name, float(position), positive(interval, f"{what}: interval"))
 
     def incoming(self, node: str) -> tuple[str, ...]:
         """The roads that end at a node."""
@@ -334,6 +309,38 @@ class Network:
 
     def _node(self, name: Any) -> str:
         return known(name, self._roads_at, "node")
+
+
+def checked(network: Network) -> Network:
+    """A network that is ready to run."""
+    instance(network, Network, "network", "a Network")
+    network.check()
+    return network
+
+
+def make_event(
+    on: Road, start: Any, end: Any, stretch: Any, lanes_closed: Any, capacity: Any, speed_limit: Any
+) -> Event:
+    """An event that fits its road."""
+    what = f"Event on road {on.name!r}"
+    event = Event(
+        on.name,
+        non_negative(start, f"{what}: start"),
+        None if end is None else finite(end, f"{what}: end"),
+        None if stretch is None else point(stretch, f"{what}: stretch"),
+        non_negative(lanes_closed, f"{what}: lanes_closed"),
+        None if capacity is None else non_negative(capacity, f"{what}: capacity"),
+        None if speed_limit is None else positive(speed_limit, f"{what}: speed_limit"),
+    )
+    if event.end is not None and event.end <= event.start:
+        raise InputError(f"{what}: end = {event.end:g} must be after start = {event.start:g}.")
+    if event.stretch is not None and not 0 <= event.stretch[0] < event.stretch[1] <= on.length:
+        raise InputError(f"{what}: stretch {event.stretch} must run forwards, within 0 to {on.length:g}.")
+    if event.lanes_closed > on.lanes:
+        raise InputError(f"{what}: lanes_closed is {event.lanes_closed:g}, but the road has {on.lanes:g}.")
+    if not event.lanes_closed and capacity is None and speed_limit is None:
+        raise InputError(f"{what} changes nothing. Give lanes_closed, capacity or speed_limit.")
+    return event
 
 
 def known(name: Any, names: Mapping[str, Any], kind: str) -> str:

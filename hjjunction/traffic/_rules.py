@@ -74,9 +74,7 @@ class MaxFlow:
             if self.candidates is not None:
                 raise InputError("MaxFlow takes bounds or candidates, not both.")
             given = by_road(self.bounds, "MaxFlow: bounds")
-            bounds = {
-                road: point(pair, f"MaxFlow: the bounds of road {road!r}") for road, pair in given.items()
-            }
+            bounds = {road: point(pair, f"MaxFlow: the bounds of road {road!r}") for road, pair in given.items()}
             for road, (least, greatest) in bounds.items():
                 if not 0 <= least <= greatest <= 1:
                     raise InputError(
@@ -88,9 +86,7 @@ class MaxFlow:
             candidates = sequence(self.candidates, "MaxFlow: candidates")
             if not candidates:
                 raise InputError("MaxFlow: candidates is empty. Give at least one dict of shares.")
-            assign(
-                self, candidates=tuple(_as_shares(shares, "MaxFlow: a candidate") for shares in candidates)
-            )
+            assign(self, candidates=tuple(_as_shares(shares, "MaxFlow: a candidate") for shares in candidates))
         ranked = sequence(() if self.priority is None else self.priority, "MaxFlow: priority")
         assign(self, priority=tuple(dict.fromkeys(as_name(road, "MaxFlow: priority") for road in ranked)))
 
@@ -221,9 +217,7 @@ class Turns:
 
     def __post_init__(self) -> None:
         rows = by_road({} if self.fractions is None else self.fractions, "Turns: fractions")
-        fractions = {
-            road: _as_fractions(row, f"Turns: the fractions of road {road!r}") for road, row in rows.items()
-        }
+        fractions = {road: _as_fractions(row, f"Turns: the fractions of road {road!r}") for road, row in rows.items()}
         assign(self, fractions=fractions)
         if self.signal is not None:
             instance(self.signal, Signal, "Turns: signal", "Signal(phases)")
@@ -253,9 +247,7 @@ class Turns:
         if self.priority is not None:
             _check_known(self.priority, incoming, "Turns: priority", "coming into this node")
             if missing := [road for road in incoming if road not in self.priority]:
-                raise InputError(
-                    f"Turns: priority has no weight for road {missing[0]!r}. Give one for every road."
-                )
+                raise InputError(f"Turns: priority has no weight for road {missing[0]!r}. Give one for every road.")
         if self.inflow is not None:
             if not outgoing:
                 raise InputError("Inflow needs a road that starts here, but there is none.")
@@ -287,9 +279,7 @@ def _as_shares(shares: Any, what: str) -> dict[str, float]:
 
 def _as_fractions(row: Any, what: str) -> dict[str, Profile]:
     fractions: dict[str, Any] = by_road(row, what)
-    if all(
-        type(part) is float and 0 <= part <= 1 for part in fractions.values()
-    ):  # the usual case, kept quick
+    if all(type(part) is float and 0 <= part <= 1 for part in fractions.values()):  # the usual case, kept quick
         check_sum(sum(fractions.values()), what)
         return fractions
     fractions = {road: as_amount(part, f"{what}: the part for {road!r}") for road, part in fractions.items()}
@@ -314,9 +304,7 @@ def _check_known(names: Iterable[str], known: Collection[str], what: str, where:
 
 def _check_inner(incoming: Roads, outgoing: Roads, what: str) -> None:
     if not incoming or not outgoing:
-        raise InputError(
-            f"{what} needs roads in and out, but none {'leaves' if incoming else 'comes in'} here."
-        )
+        raise InputError(f"{what} needs roads in and out, but none {'leaves' if incoming else 'comes in'} here.")
 
 
 def _check_shares(shares: Mapping[str, float], incoming: Roads, outgoing: Roads, what: str) -> None:
@@ -324,9 +312,5 @@ def _check_shares(shares: Mapping[str, float], incoming: Roads, outgoing: Roads,
     _check_inner(incoming, outgoing, what)
     for side, roads in (("incoming", incoming), ("outgoing", outgoing)):
         if missing := [road for road in roads if road not in shares]:
-            raise InputError(
-                f"{what} gives no share for road {missing[0]!r}. Every road at the node needs one."
-            )
-        check_sum(
-            sum(shares[road] for road in roads), f"{what}: the shares of the {side} roads ({listed(roads)})"
-        )
+            raise InputError(f"{what} gives no share for road {missing[0]!r}. Every road at the node needs one.")
+        check_sum(sum(shares[road] for road in roads), f"{what}: the shares of the {side} roads ({listed(roads)})")

@@ -1,0 +1,1 @@
+from hjjunction._kernels.baseline import *  # noqa: F403

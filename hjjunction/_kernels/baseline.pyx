@@ -1,0 +1,3 @@
+"""The engines, for any processor."""
+
+include "engines.pxi"

@@ -1,0 +1,57 @@
+# Arithmetic, and the one place where work is shared between threads.
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+cdef extern from "platform.h" nogil:
+    const bint HAS_OPENMP
+    const char* COMPILER
+    bint cpu_has_avx2()
+    double multiply_add(double a, double b, double c)
+    size_t flush_denormals()
+    void restore_mode(size_t mode)
+
+cdef extern from *:
+    # Pointers that overlap no other argument; without this promise, loops are not vectorised.
+    ctypedef double* Output "double * __restrict"
+    ctypedef const double* Input "const double * __restrict"
+
+ctypedef int64_t Index
+ctypedef void (*Task)(void* job, Index first, Index stop, int thread) noexcept nogil
+
+
+cdef inline double smaller(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef inline void copy(Output target, Input source, Index count) noexcept nogil:
+    memcpy(target, source, count * sizeof(double))
+
+
+cdef void* address(array) except? NULL:
+    """Where a contiguous array begins. The caller keeps it alive."""
+    cdef const unsigned char[::1] raw = array.reshape(-1).view(np.uint8)
+    return <void*>&raw[0] if raw.shape[0] else NULL
+
+
+cdef void share_out(Task task, void* job, Index first, Index stop, int threads, Index parts) noexcept nogil:
+    """Run a task on independent items. No result depends on which thread takes which."""
+    cdef Index part
+    cdef size_t mode
+    for part in prange(parts, num_threads=threads, schedule="dynamic"):
+        mode = flush_denormals()
+        task(job, first + (stop - first) * part // parts, first + (stop - first) * (part + 1) // parts, threadid())
+        restore_mode(mode)
+
+
+cdef inline void run(Task task, void* job, Index first, Index stop, int threads, Index parts_each) noexcept nogil:
+    if threads > 1:
+        share_out(task, job, first, stop, threads, threads * parts_each)
+    else:  # no call into OpenMP, which would hang in a forked child
+        task(job, first, stop, 0)

@@ -1,0 +1,113 @@
+# What the road engine works on. Flows are vehicles per unit of time; a cell's width times its density is vehicles.
+#
+# A link of level k takes 2^k steps of its own in each of the run's steps, and a node has the highest level of
+# its links. Links and nodes are sorted by level.
+
+cpdef enum NodeKind:
+    THROUGH  # one road into one
+    TURNS
+    CANDIDATE_SHARES  # fixed shares are one candidate
+    BOUNDED_SHARES
+    GHOST_ENTRY  # a virtual cell before one road, with a scheduled demand
+    GHOST_EXIT  # and after one, with a scheduled supply
+    COPIED_ENTRY
+    COPIED_EXIT
+
+
+cpdef enum:
+    NONE = -1  # in place of an index
+    GATE_FIELDS = 4  # published for each node where traffic enters or leaves: demanded, entered, waiting, exited
+
+
+cdef struct Link:
+    # What a node reads and writes comes first, to share a cache line.
+    double demand  # at its downstream end, for the whole of its current step
+    double supply  # at its upstream end
+    double inflow  # vehicles, so far in this step
+    double outflow
+    Index start  # in the state
+    Index cells
+    Index shape
+    Index tiled
+    Index equipment
+    Index road  # its place in the network's own order
+    double inverse_width
+    double entered
+    double left_cells
+    double in_bays
+    double vehicle_time  # the integral of the change in its vehicles, by the trapezoidal rule
+    double vehicle_time_at_starts  # and from each step's start, as the scheme's fluxes are taken
+    double last_open  # the last time at which its supply was more than a trickle
+
+
+cdef struct Node:
+    Index kind
+    Index ports  # in `ports`: the links that come in, then those that go out
+    Index ways_in
+    Index ways_out
+    Index rows  # of turning fractions: ways_in, and one more for an inflow; or the number of candidates
+    Index columns  # ways_out, and one more for an exit
+    double until  # when one of its schedules next changes; the four values below hold until then
+    Index parts  # in the pool: turning fractions or shares
+    Index green  # in the pool, by row and column; or NONE
+    double arrivals
+    double exit_capacity
+    Index weights  # in the pool, by row: the priorities
+    Index bays  # in the pool, by way in: a bay's storage (0 for no bays), then the vehicles by column; or NONE
+    Index published  # in the state: its gate's fields or its shares; or NONE
+    Index parts_schedule
+    Index green_schedule
+    Index arrivals_schedule
+    Index exit_schedule
+    double demanded
+    double entered
+    double waiting
+    double exited
+    double waiting_time
+
+
+cdef struct Equipment:
+    # What only some links have.
+    Index link
+    Index meter  # a schedule, or NONE
+    Index first_zone
+    Index stop_zone
+    Index first_probe
+    Index stop_probe
+
+
+cdef struct Zone:
+    # Cells that share their events.
+    Index first_cell
+    Index stop_cell
+    Index schedule  # of [1 if anything is restricted, the fraction of lanes open, capacity, speed limit]
+
+
+cdef struct Probe:
+    Index face  # the flow is between this face and the next
+    double face_weight
+    Index cell  # the density is between this cell and `next_cell`
+    Index next_cell
+    double cell_weight
+    double interval
+    Index readings  # in `readings`: (vehicles, integral of density) for each interval
+    Index intervals
+
+
+cdef struct Roads:
+    Loop loop
+    Link* links
+    Node* nodes
+    const Index* ports
+    double* bays  # the pool, which holds them
+    const Equipment* equipment
+    const Zone* zones
+    const Probe* probes
+    double* readings
+    Index levels
+    const Index* first_link  # by level, and one more
+    const Index* first_node
+    const Index* first_equipment
+    Index counts  # in the state: vehicles entered, by road; then vehicles exited
+    double t  # the step of the level in hand
+    double dt

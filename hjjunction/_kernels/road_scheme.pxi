@@ -1,0 +1,139 @@
+# The Godunov scheme (LWRscheme) inside a road, with events, meters and detectors.
+
+cdef enum:
+    FEW_CELLS = 12  # below this, one scalar pass beats two vector passes
+
+
+cdef inline double godunov_flux(const Shape* f, double left, double right) noexcept nogil:
+    """min(demand(left), supply(right))"""
+    return smaller(left_quadratic(f, left), right_quadratic(f, right))
+
+
+cdef void closed_form_fluxes(Shape f, Input density, Index n, Output flux) noexcept nogil:
+    """Write flux[1 : n]. Two kinds of diagram give the Godunov flux in fewer operations."""
+    cdef Index i
+    cdef double jam = f.right_anchor
+    if f.kind == MIRRORED and n >= FEW_CELLS:
+        for i in range(1, n):
+            flux[i] = quadratic(smaller(smaller(density[i - 1], jam - density[i]), f.a), f.left_slope, f.left_curve)
+    elif f.kind == LINES and n >= FEW_CELLS:
+        for i in range(1, n):
+            flux[i] = smaller(smaller(f.left_slope * density[i - 1], f.right_slope * (jam - density[i])), f.extreme)
+    else:
+        for i in range(1, n):
+            flux[i] = godunov_flux(&f, density[i - 1], density[i])
+
+
+cdef void fluxes_from_halves(Input demand, Input supply, Index n, Output flux) noexcept nogil:
+    cdef Index i
+    for i in range(1, n):
+        flux[i] = smaller(demand[i - 1], supply[i])
+
+
+cdef void conserve(Output density, Index n, double ratio, Input flux) noexcept nogil:
+    cdef Index i
+    for i in range(n):
+        density[i] = multiply_add(ratio, flux[i] - flux[i + 1], density[i])
+
+
+cdef inline void update_few_cells(const Shape* f, Output density, Index n, double ratio, double flux_in,
+                                  double last_flux) noexcept nogil:
+    cdef Index i = 0
+    cdef double flux_out
+    while i < n - 1:
+        flux_out = godunov_flux(f, density[i], density[i + 1])
+        density[i] = multiply_add(ratio, flux_in - flux_out, density[i])
+        flux_in = flux_out
+        i += 1
+    density[i] = multiply_add(ratio, flux_in - last_flux, density[i])
+
+
+cdef void restrict_cell(const Roads* roads, const Shape* f, const Zone* zone, double density, double* demand,
+                        double* supply) noexcept nogil:
+    """Replace a cell's demand and supply by their means over this step, under its zone's events."""
+    cdef const double* pool = roads.loop.pool
+    cdef Pieces pieces = pieces_of(roads.loop.schedules + zone.schedule, pool, roads.t, roads.dt)
+    cdef double sent = 0.0, taken = 0.0, lanes, capacity, squeezed
+    while next_piece(&pieces, pool, roads.t):
+        lanes, capacity = pieces.values[1], pieces.values[2]
+        if pieces.values[0] == 0:
+            sent += pieces.fraction * demand[0]
+            taken += pieces.fraction * supply[0]
+        elif lanes > 0:
+            squeezed = smaller(density / lanes, f.right_anchor)  # what the open lanes hold, as if all were open
+            sent += pieces.fraction * smaller(
+                smaller(lanes * left_half(f, pool, squeezed), capacity), pieces.values[3] * density)
+            taken += pieces.fraction * smaller(lanes * right_half(f, pool, squeezed), capacity)
+    demand[0], supply[0] = sent, taken
+
+
+cdef inline bint is_active(const Roads* roads, const Zone* zone) noexcept nogil:
+    cdef Schedule* schedule = roads.loop.schedules + zone.schedule
+    return seek(schedule, roads.loop.pool, roads.t) < roads.t + roads.dt or roads.loop.pool[schedule.row + 1] != 0
+
+
+cdef void inner_fluxes(const Roads* roads, const Link* link, double* density, Index n, double dt, double* flux,
+                       double* work) noexcept nogil:
+    """Write flux[1 : n], the flow into each cell but the first."""
+    cdef const Loop* loop = &roads.loop
+    cdef const Shape* f = loop.shapes + link.shape
+    cdef double* demand = work
+    cdef double* supply = work + loop.row_length
+    cdef Index zone, cell, first_zone = 0, stop_zone = 0
+    if link.equipment != NONE:
+        first_zone, stop_zone = roads.equipment[link.equipment].first_zone, roads.equipment[link.equipment].stop_zone
+        while first_zone < stop_zone and not is_active(roads, roads.zones + first_zone):
+            first_zone += 1
+    if loop.order == 1 and f.kind < EVEN_TABLE and first_zone == stop_zone:
+        closed_form_fluxes(f[0], density, n, flux)
+        return
+    both_halves(f, loop.pool, density, n, demand, supply)
+    if loop.order == 2:
+        sharpen(density, n, dt * link.inverse_width, f.steepening, demand, supply, flux, work + 2 * loop.row_length)
+    for zone in range(first_zone, stop_zone):
+        if is_active(roads, roads.zones + zone):
+            for cell in range(roads.zones[zone].first_cell, roads.zones[zone].stop_cell):
+                restrict_cell(roads, f, roads.zones + zone, density[cell], demand + cell, supply + cell)
+    fluxes_from_halves(demand, supply, n, flux)
+
+
+cdef inline void offer_ends(const Loop* loop, Link* link) noexcept nogil:
+    """What the road can send and take in its next step."""
+    cdef const Shape* f = loop.shapes + link.shape
+    link.demand = larger(left_half(f, loop.pool, loop.state[link.start + link.cells - 1]), 0.0)
+    link.supply = larger(right_half(f, loop.pool, loop.state[link.start]), 0.0)
+
+
+cdef void restrict_ends(const Roads* roads, const Equipment* equipment) noexcept nogil:
+    cdef Link* link = roads.links + equipment.link
+    cdef const Shape* f = roads.loop.shapes + link.shape
+    cdef const double* density = roads.loop.state + link.start
+    cdef const Zone* zone
+    cdef double unused = 0.0
+    offer_ends(&roads.loop, link)
+    if equipment.first_zone < equipment.stop_zone:
+        zone = roads.zones + equipment.first_zone
+        if zone.first_cell == 0 and is_active(roads, zone):
+            restrict_cell(roads, f, zone, density[0], &unused, &link.supply)
+        zone = roads.zones + equipment.stop_zone - 1
+        if zone.stop_cell == link.cells and is_active(roads, zone):
+            restrict_cell(roads, f, zone, density[link.cells - 1], &link.demand, &unused)
+        link.demand, link.supply = larger(link.demand, 0.0), larger(link.supply, 0.0)
+    if equipment.meter != NONE:
+        link.demand = mean_of_smaller(
+            roads.loop.schedules + equipment.meter, roads.loop.pool, roads.t, roads.dt, link.demand)
+
+
+cdef void measure(const Roads* roads, const Probe* probe, const double* density, const double* flux) noexcept nogil:
+    """Add this step to the intervals that it overlaps."""
+    cdef double flow = flux[probe.face] + probe.face_weight * (flux[probe.face + 1] - flux[probe.face])
+    cdef double here = density[probe.cell] + probe.cell_weight * (density[probe.next_cell] - density[probe.cell])
+    cdef double* readings = roads.readings + probe.readings
+    cdef double start = roads.t, end = roads.t + roads.dt, until
+    cdef Index interval = min(<Index>(start / probe.interval), probe.intervals - 1)
+    while start < end:
+        until = end if interval == probe.intervals - 1 else smaller(end, (interval + 1) * probe.interval)
+        readings[2 * interval] += (until - start) * flow
+        readings[2 * interval + 1] += (until - start) * here
+        start = until
+        interval += 1

@@ -1,0 +1,110 @@
+# A function with one extreme value, taken on [a, b], as its two monotone halves.
+# For a Hamiltonian the left half is H-, and the right half H+. For a diagram they are demand and supply.
+
+cpdef enum ShapeKind:
+    QUADRATICS
+    MIRRORED  # quadratics, the one the mirror image of the other
+    LINES  # quadratics without curvature
+    EVEN_TABLE  # straight pieces of one width
+    UNEVEN_TABLE
+
+
+cdef struct Shape:
+    Index kind
+    double a
+    double b
+    # Quadratics: base + s (slope + curve s), with s = min(x, a) - left_anchor, or right_anchor - max(x, b).
+    double base
+    double left_anchor
+    double left_slope
+    double left_curve
+    double right_anchor
+    double right_slope
+    double right_curve
+    double extreme
+    # Tables, in the pool: (intercept, slope) for each piece, then the knots.
+    Index table
+    Index pieces
+    double origin
+    double pieces_per_unit
+    double steepening  # of the second-order limiter, from 1 to 2
+
+
+cdef inline double quadratic(double s, double slope, double curve) noexcept nogil:
+    return s * multiply_add(curve, s, slope)
+
+
+cdef inline double left_quadratic(const Shape* f, double x) noexcept nogil:
+    return quadratic(smaller(x, f.a) - f.left_anchor, f.left_slope, f.left_curve)
+
+
+cdef inline double right_quadratic(const Shape* f, double x) noexcept nogil:
+    return quadratic(f.right_anchor - larger(x, f.b), f.right_slope, f.right_curve)
+
+
+cdef inline int even_piece(const Shape* f, double x) noexcept nogil:
+    return <int>smaller(larger((x - f.origin) * f.pieces_per_unit, 0.0), f.pieces - 1)
+
+
+cdef inline Index uneven_piece(const Shape* f, const double* pool, double x, Index guess) noexcept nogil:
+    cdef const double* knots = pool + f.table + 2 * f.pieces
+    cdef Index low = 0, high = f.pieces, middle
+    if knots[guess] <= x < knots[guess + 1]:
+        return guess
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle] <= x:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+cdef inline double on_piece(const double* table, Index piece, double x) noexcept nogil:
+    return multiply_add(table[2 * piece + 1], x, table[2 * piece])
+
+
+cdef double look_up(const Shape* f, const double* pool, double x) noexcept nogil:
+    return on_piece(pool + f.table, even_piece(f, x) if f.kind == EVEN_TABLE else uneven_piece(f, pool, x, 0), x)
+
+
+cdef inline double left_half(const Shape* f, const double* pool, double x) noexcept nogil:
+    if f.kind < EVEN_TABLE:
+        return f.base + left_quadratic(f, x)
+    return look_up(f, pool, x) if x < f.a else f.extreme
+
+
+cdef inline double right_half(const Shape* f, const double* pool, double x) noexcept nogil:
+    if f.kind < EVEN_TABLE:
+        return f.base + right_quadratic(f, x)
+    return look_up(f, pool, x) if x > f.b else f.extreme
+
+
+cdef void look_up_all(const Shape* shape, const double* pool, Input x, Index n, Output values) noexcept nogil:
+    cdef Shape f = shape[0]
+    cdef const double* table = pool + f.table
+    cdef Index i, piece = 0
+    if f.kind == EVEN_TABLE:
+        for i in range(n):
+            values[i] = on_piece(table, even_piece(&f, x[i]), x[i])
+    else:
+        for i in range(n):
+            piece = uneven_piece(&f, pool, x[i], piece)  # neighbours mostly lie on the same piece
+            values[i] = on_piece(table, piece, x[i])
+
+
+cdef void both_halves(const Shape* shape, const double* pool, Input x, Index n, Output left, Output right
+                      ) noexcept nogil:
+    cdef Shape f = shape[0]
+    cdef Index i
+    cdef double value
+    if f.kind < EVEN_TABLE:
+        for i in range(n):
+            left[i] = f.base + left_quadratic(&f, x[i])
+            right[i] = f.base + right_quadratic(&f, x[i])
+    else:
+        look_up_all(shape, pool, x, n, left)
+        for i in range(n):
+            value = left[i]
+            left[i] = value if x[i] < f.a else f.extreme
+            right[i] = value if x[i] > f.b else f.extreme

@@ -1,0 +1,64 @@
+"""Ready problems."""
+
+from hjjunction import traffic as tr
+from hjjunction._corners import Corners
+from hjjunction._hamiltonians import Quadratic
+from hjjunction._problems import Branch, Junction
+
+__all__ = ["limited_junction", "paper_junction", "riemann_road"]
+
+
+def paper_junction() -> tr.Network:
+    """The experiment of the paper's section 5: roads "1" and "2" into the node "J", and "3" and "4" out of it.
+
+    Examples
+    --------
+    >>> from hjjunction import examples
+    >>> res = tr.simulate(examples.paper_junction(), t_end=400, dx=5, dt=0.16)
+    >>> round(float(res.node("J").count[-1]), 6)
+    150.888889
+    """
+    diagram = tr.BiParabolic(critical_density=20, jam_density=160, capacity=1000, k=1.5)
+    network = tr.Network()
+    network.add_road("1", "a", "J", 200, diagram, density=15)
+    network.add_road("2", "b", "J", 200, diagram, density=15)
+    network.add_road("3", "J", "c", 200, diagram, density={0: 30, 100: 90})
+    network.add_road("4", "J", "d", 200, diagram, density=5)
+    network.set_node("J", tr.FixedShares(dict.fromkeys("1234", 0.5)))
+    for node, rule in {"a": tr.FixedDensity(15), "b": tr.FixedDensity(15)}.items():
+        network.set_node(node, rule)
+    for node in "cd":
+        network.set_node(node, tr.Transmissive())
+    for node, (x, y) in {"a": (-173, 100), "b": (-173, -100), "J": (0, 0), "c": (173, 100), "d": (173, -100)}.items():
+        network.set_position(node, x, y)
+    return network
+
+
+def riemann_road(left: float = 0.75, right: float = 0.1) -> tr.Network:
+    """One road, "road", of length 2 with the flux ``rho (1 - rho)`` and a jump in its middle. It has no units.
+
+    Parameters
+    ----------
+    left, right : float
+        The densities on either side. The defaults open a fan through the sonic point.
+    """
+    network = tr.Network(units="consistent")
+    network.add_road("road", "a", "b", 2, tr.Greenshields(1, 1), density={0: left, 1: right})
+    for node in "ab":
+        network.set_node(node, tr.Transmissive())
+    return network
+
+
+def limited_junction(flux_limiter: float | None = 2.0) -> Junction:
+    """Three branches of length 6 with quadratic Hamiltonians and linear data, solvable in closed form.
+
+    Parameters
+    ----------
+    flux_limiter : float or None
+        A in the junction condition. It binds above 0.5.
+    """
+    branches = [(1.0, 0.0, 0.0, -1.0), (2.0, 0.5, -1.0, 1.0), (0.5, -1.0, 0.25, -0.5)]
+    return Junction(
+        [Branch(Quadratic(*parabola), 6.0, Corners({0.0: 0.0, 6.0: 6 * slope})) for *parabola, slope in branches],
+        flux_limiter,
+    )

@@ -1,0 +1,87 @@
+"""Build the kernels: one source, compiled once for each instruction set.
+
+HJJUNCTION_OPENMP=0 builds without threads. HJJUNCTION_CHECKED=1 keeps Cython's bounds checks.
+"""
+
+import os
+import platform
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
+
+KERNELS = Path("hjjunction/_kernels")
+CHECKED = os.environ.get("HJJUNCTION_CHECKED") == "1"
+
+# The three "-f...math/zeros" flags let `a if a < b else b` become a vector minimum. None of them reorders sums,
+# and contraction is off (the source says where to fuse), so vector and scalar code give the same bits.
+# Never -ffast-math: linking with it changes the floating-point mode of the whole process.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-trapping-math", "-ffinite-math-only", "-fno-signed-zeros", "-ffp-contract=off"]
+FLAGS = {"unix": [*UNIX_FLAGS, "-fno-wrapv", "-funroll-loops"], "msvc": ["/O2", "/fp:precise"]}
+AVX2_FLAGS = {"unix": ["-mavx2", "-mfma"], "msvc": ["/arch:AVX2"]}
+OPENMP_FLAGS = {"unix": (["-fopenmp"], ["-fopenmp"]), "msvc": (["/openmp"], [])}
+
+
+def targets_x86_64() -> bool:
+    architectures = os.environ.get("ARCHFLAGS", "").replace("-arch", "").split()  # set when macOS cross-compiles
+    if architectures:
+        return architectures == ["x86_64"]
+    return platform.machine().lower() in ("x86_64", "amd64") and "universal" not in sysconfig.get_platform()
+
+
+class BuildKernels(build_ext):
+    """Chooses flags once the compiler is known."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or 2
+
+    def build_extensions(self) -> None:
+        family = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
+        compiling, linking = OPENMP_FLAGS[family]
+        if os.environ.get("HJJUNCTION_OPENMP") == "0" or not self.openmp_works(compiling, linking):
+            print("hjjunction: building without OpenMP; runs will use one thread")
+            compiling, linking = [], []
+        for extension in self.extensions:
+            vector = AVX2_FLAGS[family] if extension.name.endswith("avx2") else []
+            extension.extra_compile_args = FLAGS[family] + vector + compiling
+            extension.extra_link_args = linking
+        super().build_extensions()
+
+    def openmp_works(self, compiling: list[str], linking: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n")
+            try:
+                objects = self.compiler.compile([str(source)], output_dir=folder, extra_postargs=compiling)
+                self.compiler.link_executable(objects, "probe", output_dir=folder, extra_postargs=linking)
+            except CCompilerError:
+                return False
+        return True
+
+
+extensions = [
+    Extension(
+        f"hjjunction._kernels.{build}",
+        [(KERNELS / f"{build}.pyx").as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        depends=[(KERNELS / "platform.h").as_posix()],
+    )
+    for build in (["baseline", "avx2"] if targets_x86_64() else ["baseline"])
+]
+directives = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+setup(
+    ext_modules=cythonize(extensions, compiler_directives=directives, build_dir=f"build/cython{'-checked' * CHECKED}"),
+    cmdclass={"build_ext": BuildKernels},
+)
