@@ -5,6 +5,7 @@ from hjjunction._corners import Corners
 from hjjunction._errors import InputError, ModelWarning, StabilityError
 from hjjunction._estimates import Estimates
 from hjjunction._hamiltonians import Eikonal, Hamiltonian, PiecewiseLinear, Power, Quadratic
+from hjjunction._lazy import lazy_names
 from hjjunction._problems import Branch, Edge, Graph, Junction
 from hjjunction._running import show_config
 from hjjunction._solution import EdgeSolution, Solution
@@ -41,3 +42,5 @@ __all__ = [
     "show_config",
     "solve",
 ]
+
+__getattr__, __dir__ = lazy_names(__name__, {"Convergence": "_convergence", "convergence": "_convergence"})

@@ -20,7 +20,7 @@ UNLIMITED = 1e80  # a flow or a speed above any that a user can give
 _HALO = int(kernels.HALO)
 _TILED_FROM = 1024  # points; on shorter items the stubs cost more than the tiles save
 _TILE = 1664  # with its halos, twice over, it fits a first-level cache of 32 KiB
-_TILE_OF_MANY_PASSES = 1024
+_TILE_OF_MANY_PASSES = 640
 
 
 def records(struct: str, count: int, /, **columns: Any) -> Records:
@@ -135,8 +135,10 @@ def tile_tables(items: Records, points: str, shapes: Records, order: int, thread
         first, span = int(item["start"]) + _HALO, int(item[points]) - 2 * _HALO
         count = -(-span // (_TILE if one_pass else _TILE_OF_MANY_PASSES))
         tiles += [(index, len(cuts) + part) for part in range(count)]
-        cuts += [first + span * part // count for part in range(count + 1)]
-        longest = max(longest, -(-span // count) + 2 * _HALO)
+        size = (span // count - 2) // 16 * 16 + 2  # the sweeps, which skip both ends, are then whole vectors
+        spare = (span - size * count) // 16  # this many tiles take 16 points more; the last takes the rest
+        cuts += [first + size * part + 16 * min(part, spare) for part in range(count)] + [first + span]
+        longest = max(longest, size + 32 + 2 * _HALO)
     return {
         "tiles": np.array(tiles, dtype=RECORD_TYPES["Tile"]),
         "cuts": indices(cuts),

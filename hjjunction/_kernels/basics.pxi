@@ -30,6 +30,14 @@ cdef inline double larger(double a, double b) noexcept nogil:
     return a if a > b else b
 
 
+cdef inline (double, double) extremes(Input x, Index n) noexcept nogil:
+    cdef double low = x[0], high = x[0]
+    cdef Index i
+    for i in range(n):
+        low, high = smaller(x[i], low), larger(x[i], high)
+    return low, high
+
+
 cdef inline void copy(Output target, Input source, Index count) noexcept nogil:
     memcpy(target, source, count * sizeof(double))
 

@@ -1,32 +1,41 @@
 # The scheme (NS) inside an edge: u_i -= dt max(H+(p_{i,-}), H-(p_{i,+})).
 
-cdef inline Shape per_step(const Shape* H, double dx, double inverse_dx, double dt) noexcept nogil:
-    """Quadratics that take a difference of u to the change of u in one step."""
-    cdef Shape step = H[0]
-    step.a, step.b, step.base = H.a * dx, H.b * dx, -dt * H.base
-    step.left_slope = dt * inverse_dx * H.left_slope
-    step.left_curve = -dt * inverse_dx * inverse_dx * H.left_curve
-    step.right_slope = dt * inverse_dx * H.right_slope
-    step.right_curve = -dt * inverse_dx * inverse_dx * H.right_curve
-    return step
+cdef struct Parabola:
+    # The change of u in one step, as a function of a difference d of u: constant + d (linear + square d).
+    double constant
+    double linear
+    double square
 
 
-cdef void update_mirrored(Shape H, Input u, Index n, Output new) noexcept nogil:
-    """Both halves are one function of the distance s from [a, b], so only the farther gradient counts."""
+cdef inline Parabola per_step(double minimum, double edge, double slope, double curve, double inverse_dx, double dt
+                              ) noexcept nogil:
+    """-dt (minimum + s (slope + curve s)), where s = d / dx - edge."""
+    return Parabola(-dt * (minimum - edge * (slope - curve * edge)), -dt * inverse_dx * (slope - 2 * curve * edge),
+                    -dt * inverse_dx * inverse_dx * curve)
+
+
+cdef inline double change(Parabola H, double d, double constant) noexcept nogil:
+    return multiply_add(d, multiply_add(H.square, d, H.linear), constant)
+
+
+cdef void update_mirrored(Parabola plus, double a, double b, Input u, Index n, Output new) noexcept nogil:
+    """H-(p) = H+(a + b - p), so one parabola serves, at the greater of the two gradients."""
     cdef Index i
-    cdef double s
-    for i in range(1, n - 1):
-        s = larger(u[i] - smaller(u[i - 1] + H.b, u[i + 1] - H.a), 0.0)
-        new[i] = multiply_add(s, multiply_add(H.right_curve, s, H.right_slope), u[i] + H.base)
+    if plus.constant == 0:  # as when H(0) = 0: one addition fewer in seven operations
+        for i in range(1, n - 1):
+            new[i] = change(plus, larger(u[i] - smaller(u[i - 1], u[i + 1] - (a + b)), b), u[i])
+    else:
+        for i in range(1, n - 1):
+            new[i] = change(plus, larger(u[i] - smaller(u[i - 1], u[i + 1] - (a + b)), b), u[i] + plus.constant)
 
 
-cdef void update_quadratics(Shape H, Input u, Index n, Output new) noexcept nogil:
+cdef void update_quadratics(Parabola minus, Parabola plus, double a, double b, Input u, Index n, Output new
+                            ) noexcept nogil:
+    """`minus` takes the forward difference with its sign changed, so that both halves rise."""
     cdef Index i
-    cdef double plus, minus
     for i in range(1, n - 1):
-        plus = quadratic(larger(u[i] - u[i - 1] - H.b, 0.0), H.right_slope, H.right_curve)
-        minus = quadratic(larger(H.a - (u[i + 1] - u[i]), 0.0), H.left_slope, H.left_curve)
-        new[i] = u[i] + H.base + smaller(plus, minus)
+        new[i] = u[i] + smaller(change(plus, larger(u[i] - u[i - 1], b), plus.constant),
+                                change(minus, larger(u[i] - u[i + 1], -a), minus.constant))
 
 
 cdef void gradients(Input u, Index n, double inverse_dx, Output p) noexcept nogil:
@@ -47,13 +56,17 @@ cdef void update_interior(const Loop* loop, const Shape* H, double dx, double in
     cdef double* p = work
     cdef double* minus = work + loop.row_length
     cdef double* plus = work + 2 * loop.row_length
-    if loop.order == 1 and H.kind == MIRRORED:
-        update_mirrored(per_step(H, dx, inverse_dx, loop.dt), u, n, new)
-    elif loop.order == 1 and H.kind < EVEN_TABLE:
-        update_quadratics(per_step(H, dx, inverse_dx, loop.dt), u, n, new)
+    cdef Parabola rising, falling
+    if loop.order == 1 and H.kind < EVEN_TABLE:
+        rising = per_step(H.base, H.b, -H.right_slope, H.right_curve, inverse_dx, loop.dt)
+        if H.kind == MIRRORED:
+            update_mirrored(rising, H.a * dx, H.b * dx, u, n, new)
+        else:
+            falling = per_step(H.base, -H.a, -H.left_slope, H.left_curve, inverse_dx, loop.dt)
+            update_quadratics(falling, rising, H.a * dx, H.b * dx, u, n, new)
     else:
         gradients(u, n, inverse_dx, p)
         both_halves(H, loop.pool, p, n - 1, minus, plus)
         if loop.order == 2:
-            sharpen(p, n - 1, loop.dt * inverse_dx, H.steepening, plus, minus, new, work + 3 * loop.row_length)
+            sharpen(H, p, n - 1, loop.dt * inverse_dx, -1.0, minus, plus, new)
         update_from_halves(u, n, loop.dt, minus, plus, new)

@@ -9,9 +9,10 @@ cdef inline double godunov_flux(const Shape* f, double left, double right) noexc
     return smaller(left_quadratic(f, left), right_quadratic(f, right))
 
 
-cdef void closed_form_fluxes(Shape f, Input density, Index n, Output flux) noexcept nogil:
+cdef inline void closed_form_fluxes(const Shape* shape, Input density, Index n, Output flux) noexcept nogil:
     """Write flux[1 : n]. Two kinds of diagram give the Godunov flux in fewer operations."""
     cdef Index i
+    cdef Shape f = shape[0]
     cdef double jam = f.right_anchor
     if f.kind == MIRRORED and n >= FEW_CELLS:
         for i in range(1, n):
@@ -32,7 +33,8 @@ cdef void fluxes_from_halves(Input demand, Input supply, Index n, Output flux) n
 
 cdef void conserve(Output density, Index n, double ratio, Input flux) noexcept nogil:
     cdef Index i
-    for i in range(n):
+    density[0] = multiply_add(ratio, flux[0] - flux[1], density[0])
+    for i in range(1, n):  # from 1, where a tile's rows are aligned
         density[i] = multiply_add(ratio, flux[i] - flux[i + 1], density[i])
 
 
@@ -85,11 +87,11 @@ cdef void inner_fluxes(const Roads* roads, const Link* link, double* density, In
         while first_zone < stop_zone and not is_active(roads, roads.zones + first_zone):
             first_zone += 1
     if loop.order == 1 and f.kind < EVEN_TABLE and first_zone == stop_zone:
-        closed_form_fluxes(f[0], density, n, flux)
+        closed_form_fluxes(f, density, n, flux)
         return
     both_halves(f, loop.pool, density, n, demand, supply)
     if loop.order == 2:
-        sharpen(density, n, dt * link.inverse_width, f.steepening, demand, supply, flux, work + 2 * loop.row_length)
+        sharpen(f, density, n, dt * link.inverse_width, 1.0, demand, supply, flux)
     for zone in range(first_zone, stop_zone):
         if is_active(roads, roads.zones + zone):
             for cell in range(roads.zones[zone].first_cell, roads.zones[zone].stop_cell):

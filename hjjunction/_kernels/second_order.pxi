@@ -1,31 +1,36 @@
 # Second order for both engines: a limited Lax-Wendroff correction of each monotone half.
 # The end cells stay first order, so that junctions need no change. That costs O(dx) in one cell, O(dx^2) in L1.
 
-cdef inline double limited(double a, double b, double steepening) noexcept nogil:
-    """minmod(steepening a, (a + b) / 2, steepening b): the minmod limiter at 1, monotonised central at 2."""
-    cdef double mean = 0.5 * (a + b)
-    cdef double least = smaller(steepening * smaller(a, b), mean)
-    cdef double most = larger(steepening * larger(a, b), mean)
-    return larger(least, smaller(most, 0.0))
+cdef inline double limited(double a, double b, double mean_weight) noexcept nogil:
+    """minmod(a, mean_weight (a + b), b)"""
+    return smaller(larger(mean_weight * (a + b), smaller(larger(a, b), 0.0)), larger(smaller(a, b), 0.0))
 
 
-cdef inline double correction(double jump, double courant_per_jump) noexcept nogil:
-    """(1 - Courant number) jump / 2"""
-    return jump * larger(multiply_add(-courant_per_jump, fabs(jump), 0.5), 0.0)
+cdef void sharpen_half(Input x, Index n, double ratio, double steepening, Output half, Output corrections
+                       ) noexcept nogil:
+    """Move a half to the face that its waves leave by, half a step later. A negative steepening is leftwards.
 
-
-cdef void sharpen(Input x, Index n, double ratio, double steepening, Output rising, Output falling,
-                  Output forward, Output backward) noexcept nogil:
-    """Move the rising half to each cell's right face, and the falling half to its left, half a step later.
-
-    `ratio` is dt / dx. `forward` and `backward` are work space.
+    Each face offers (1 - Courant number) jump / 2, and each cell takes the limited mean of its two: the minmod
+    limiter at a steepening of 1, the monotonised central limiter at 2.
     """
+    cdef double jump, speed, mean_weight = 0.5 / fabs(steepening), weight = 0.5 * steepening
     cdef Index i
-    cdef double scale
-    for i in range(n - 1):
-        scale = 0.5 * ratio / (fabs(x[i + 1] - x[i]) + 1e-150)
-        forward[i] = correction(rising[i + 1] - rising[i], scale)
-        backward[i] = correction(falling[i + 1] - falling[i], scale)
+    for i in range(1, n):
+        jump = half[i] - half[i - 1]
+        speed = fabs(jump) / (fabs(x[i] - x[i - 1]) + 1e-150)
+        corrections[i] = jump * multiply_add(-weight * ratio, speed, weight)
     for i in range(1, n - 1):
-        rising[i] += limited(forward[i - 1], forward[i], steepening)
-        falling[i] -= limited(backward[i - 1], backward[i], steepening)
+        half[i] += limited(corrections[i], corrections[i + 1], mean_weight)
+
+
+cdef void sharpen(const Shape* f, Input x, Index n, double ratio, double left_direction, double* left, double* right,
+                  double* work) noexcept nogil:
+    """`ratio` is dt / dx. The left half's waves move in `left_direction`, and the right half's against it."""
+    cdef double low, high
+    low, high = extremes(x, n)
+    if low == high:  # a constant half has no correction
+        return
+    if low < f.a:
+        sharpen_half(x, n, ratio, left_direction * f.steepening, left, work)
+    if high > f.b:
+        sharpen_half(x, n, ratio, -left_direction * f.steepening, right, work)

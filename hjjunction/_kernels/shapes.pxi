@@ -9,6 +9,10 @@ cpdef enum ShapeKind:
     UNEVEN_TABLE
 
 
+cdef enum:
+    RUN = 64  # points that are looked up in a table together
+
+
 cdef struct Shape:
     Index kind
     double a
@@ -64,8 +68,12 @@ cdef inline double on_piece(const double* table, Index piece, double x) noexcept
     return multiply_add(table[2 * piece + 1], x, table[2 * piece])
 
 
+cdef inline Index piece_of(const Shape* f, const double* pool, double x, Index guess) noexcept nogil:
+    return even_piece(f, x) if f.kind == EVEN_TABLE else uneven_piece(f, pool, x, guess)
+
+
 cdef double look_up(const Shape* f, const double* pool, double x) noexcept nogil:
-    return on_piece(pool + f.table, even_piece(f, x) if f.kind == EVEN_TABLE else uneven_piece(f, pool, x, 0), x)
+    return on_piece(pool + f.table, piece_of(f, pool, x, 0), x)
 
 
 cdef inline double left_half(const Shape* f, const double* pool, double x) noexcept nogil:
@@ -80,31 +88,58 @@ cdef inline double right_half(const Shape* f, const double* pool, double x) noex
     return look_up(f, pool, x) if x > f.b else f.extreme
 
 
-cdef void look_up_all(const Shape* shape, const double* pool, Input x, Index n, Output values) noexcept nogil:
-    cdef Shape f = shape[0]
+cdef inline bint halves_on_one_piece(const Shape* f, const double* pool, Input x, Output left, Output right,
+                                     Index* guess) noexcept nogil:
+    """If a run of points lies on one piece, as it does wherever the solution is calm, it needs no look-ups."""
+    cdef double low, high, intercept, slope, extreme = f.extreme
+    cdef Index i, piece = piece_of(f, pool, x[0], guess[0])
+    guess[0] = piece
+    if piece != piece_of(f, pool, x[RUN - 1], piece):
+        return False
+    low, high = extremes(x, RUN)
+    if piece != piece_of(f, pool, low, piece) or piece != piece_of(f, pool, high, piece):
+        return False
+    intercept, slope = pool[f.table + 2 * piece], pool[f.table + 2 * piece + 1]
+    if high < f.a:
+        for i in range(RUN):
+            left[i], right[i] = multiply_add(slope, x[i], intercept), extreme
+    elif low > f.b:
+        for i in range(RUN):
+            left[i], right[i] = extreme, multiply_add(slope, x[i], intercept)
+    return high < f.a or low > f.b
+
+
+cdef inline void halves_from_table(const Shape* f, const double* pool, Input x, Index n, Output left, Output right,
+                                   Index guess) noexcept nogil:
     cdef const double* table = pool + f.table
-    cdef Index i, piece = 0
+    cdef Index i
+    cdef double value
     if f.kind == EVEN_TABLE:
         for i in range(n):
-            values[i] = on_piece(table, even_piece(&f, x[i]), x[i])
+            left[i] = on_piece(table, even_piece(f, x[i]), x[i])
     else:
         for i in range(n):
-            piece = uneven_piece(&f, pool, x[i], piece)  # neighbours mostly lie on the same piece
-            values[i] = on_piece(table, piece, x[i])
+            guess = uneven_piece(f, pool, x[i], guess)  # neighbours mostly lie on the same piece
+            left[i] = on_piece(table, guess, x[i])
+    for i in range(n):
+        value = left[i]
+        left[i] = value if x[i] < f.a else f.extreme
+        right[i] = value if x[i] > f.b else f.extreme
 
 
 cdef void both_halves(const Shape* shape, const double* pool, Input x, Index n, Output left, Output right
                       ) noexcept nogil:
     cdef Shape f = shape[0]
-    cdef Index i
-    cdef double value
+    cdef Index i = 0, count, guess = 0
     if f.kind < EVEN_TABLE:
         for i in range(n):
             left[i] = f.base + left_quadratic(&f, x[i])
             right[i] = f.base + right_quadratic(&f, x[i])
-    else:
-        look_up_all(shape, pool, x, n, left)
-        for i in range(n):
-            value = left[i]
-            left[i] = value if x[i] < f.a else f.extreme
-            right[i] = value if x[i] > f.b else f.extreme
+        return
+    while i < n:
+        if i + RUN > n >= RUN:  # a last run that overlaps the one before is quicker than a short one
+            i = n - RUN
+        count = min(<Index>RUN, n - i)
+        if count < RUN or not halves_on_one_piece(&f, pool, x + i, left + i, right + i, &guess):
+            halves_from_table(&f, pool, x + i, count, left + i, right + i, guess)
+        i += RUN

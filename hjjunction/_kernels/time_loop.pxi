@@ -7,7 +7,7 @@
 
 cpdef enum:
     HALO = 64
-    WORK_ROWS = 7  # in each thread's work space
+    WORK_ROWS = 5  # in each thread's work space
 
 
 cdef struct Tile:

@@ -1,5 +1,6 @@
 """Road traffic as kinematic waves: diagrams, networks, simulation and calibration."""
 
+from hjjunction._lazy import lazy_names
 from hjjunction.traffic._cfl import CFLBound, cfl
 from hjjunction.traffic._detector_result import DetectorResult
 from hjjunction.traffic._diagrams import (
@@ -54,3 +55,20 @@ __all__ = [
     "label_problem",
     "simulate",
 ]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "convergence": "_convergence",
+        "Assignment": "_assignment",
+        "assign": "_assignment",
+        "fit_diagram": "_fit",
+        "Measurements": "_measurements",
+        "Corridor": "_corridor",
+        "Replay": "_replay",
+        "replay": "_replay",
+        "Calibration": "_calibration",
+        "calibrate": "_calibration",
+        "ensemble": "_ensemble",
+    },
+)

@@ -158,8 +158,10 @@ class NodeTables:
         check_density(density.min(), density.max(), road, what)
         half = road.diagram._demand if entry else road.diagram._supply
         flows = half(density / road.lanes) * (road.lanes / self._tables.units.long_time)
-        schedule = {"arrivals_schedule" if entry else "exit_schedule": self._tables.add_schedule(starts, flows)}
-        return self._add(Kind.GHOST_ENTRY if entry else Kind.GHOST_EXIT, *sides, **schedule)
+        schedule = self._tables.add_schedule(starts, flows)
+        if entry:
+            return self._add(Kind.GHOST_ENTRY, *sides, arrivals_schedule=schedule)
+        return self._add(Kind.GHOST_EXIT, *sides, exit_schedule=schedule)
 
     def _lower_shares(self, node: str, rule: FixedShares | MaxFlow, incoming: list[str], outgoing: list[str]) -> None:
         ranking = incoming + outgoing
@@ -173,11 +175,10 @@ class NodeTables:
         else:
             candidates = [rule.shares] if isinstance(rule, FixedShares) else list(rule.candidates or ())
             candidates.sort(key=lambda shares: [-shares[road] for road in ranking])
-            sides = [
-                [normalised_shares(dict(shares), side, [])[road] for side in (incoming, outgoing) for road in side]
-                for shares in candidates
+            scaled = [
+                normalised_shares(shares, incoming) + normalised_shares(shares, outgoing) for shares in candidates
             ]
-            kind, rows = Kind.CANDIDATE_SHARES, [tuple(shares) for shares in sides]
+            kind, rows = Kind.CANDIDATE_SHARES, [tuple(shares) for shares in scaled]
         parts = self._tables.pool.append([share for row in rows for share in row])
         row = self._add(kind, incoming, outgoing, rows=len(rows), parts=parts, published=len(self.share_ports))
         self._share_rows.append(row)

@@ -41,8 +41,8 @@ class Cells:
     def of_road(self, values: Array, index: int) -> Array:
         return values[self.starts[index] : self.starts[index + 1]]
 
-    def bounds(self, controlled: bool = False) -> DensityBounds:
-        return density_bounds(self.network, self.initial, self.starts, use_theorem=not controlled)
+    def bounds(self, whole_range: bool = False) -> DensityBounds:
+        return density_bounds(self.network, self.initial, self.starts, use_theorem=not whole_range)
 
     def step_limits(self, bounds: DensityBounds) -> Array:
         """The longest stable step of each road."""
@@ -61,7 +61,10 @@ class RoadGrid(Cells):
     def __init__(self, network: Network, t_end: float, dx: float | None, dt: float | None, controlled: bool) -> None:
         dx, dt = (None if dx is None else positive(dx, "dx")), (None if dt is None else positive(dt, "dt"))
         super().__init__(network, dx, dt or 1.0)
-        self.density_bounds = self.bounds(controlled or dx is None)
+        self.density_bounds = self.bounds(whole_range=True)
+        needs_theorem = dx is not None and (dt is None or dt > self.dt_max(self.density_bounds)[0])
+        if needs_theorem and not controlled:
+            self.density_bounds = self.bounds()
         self.dt = dt or 1.0
         if dx is not None:
             self.dt = dt or min(self.dt_max(self.density_bounds)[0], t_end)
@@ -75,7 +78,7 @@ class RoadGrid(Cells):
     def check_controllable(self) -> None:
         """Control can take densities beyond the bounds that the step was chosen for."""
         if self.density_bounds.from_theorem:
-            whole_range = self.bounds(controlled=True)
+            whole_range = self.bounds(whole_range=True)
             advice = "Control can bring about any density, so give a dt within this limit."
             self._check_step(whole_range, advice)
             if np.any(self.dt / 2.0**self.levels > self.step_limits(whole_range) * (1 + 2 * SLACK)):

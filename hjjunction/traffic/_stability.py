@@ -1,5 +1,6 @@
 """Bounds on the densities of a run: the paper's, where its theorem applies, else the diagram's whole range."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +52,8 @@ def as_star(network: Network) -> Star | str:
         if centre is not None and (road.from_node == centre) == (road.to_node == centre):
             return f"road {road.name!r} does not have exactly one end at node {centre!r}"
     if centre is not None and isinstance(rule := network._rule_at(centre), FixedShares):
-        shares = normalised_shares(dict(rule.shares), *network._roads_at[centre])
+        for side in network._roads_at[centre]:
+            shares.update(zip(side, normalised_shares(rule.shares, side), strict=True))
     if idle := [road for road, share in shares.items() if share == 0]:
         return f"road {idle[0]!r} has the share 0, for which labels are not defined"
     return Star(centre, shares)
@@ -62,10 +64,10 @@ def _is_open_end(rule: Any, plain: bool, incoming: list[str], outgoing: list[str
     return free_exit or (plain and not (incoming and outgoing))
 
 
-def normalised_shares(shares: dict[str, float], incoming: list[str], outgoing: list[str]) -> dict[str, float]:
-    """Shares that sum to 1 on each side, to round-off."""
-    totals = {road: sum(shares[other] for other in side) for side in (incoming, outgoing) for road in side}
-    return {road: shares[road] / total for road, total in totals.items()}
+def normalised_shares(shares: Mapping[str, float], side: list[str]) -> list[float]:
+    """The shares of the roads on one side of a node, summing to 1 to round-off."""
+    total = sum(shares[road] for road in side)
+    return [shares[road] / total for road in side]
 
 
 def density_bounds(network: Network, initial: Array, starts: NDArray[np.int64], use_theorem: bool) -> DensityBounds:

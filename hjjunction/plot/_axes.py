@@ -1,0 +1,25 @@
+"""What all the plots share."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+from hjjunction._checks import instance
+
+
+def axes(ax: Axes | None, **subplot: Any) -> Axes:
+    """The user's axes, or those of a new figure."""
+    if ax is None:
+        return plt.figure(layout="constrained").add_subplot(**subplot)
+    return instance(ax, Axes, "ax", "Matplotlib axes")
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def literal(text: object) -> str:
+    """A user's name as plain text: dollars would start mathematics, and a leading underscore hides a legend entry."""
+    plain = str(text).replace("$", r"\$")
+    return " " + plain if plain.startswith("_") else plain
