@@ -28,6 +28,8 @@ def finite(value: Any, what: str) -> float:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{what} must be a number, not {reprlib.repr(value)}.")
+        if isinstance(value, np.generic):  # a float32 cannot be compared with LARGEST
+            value = float(value)
     if not abs(value) <= LARGEST:
         raise InputError(f"{what} must be finite (at most {LARGEST:g} in size), not {reprlib.repr(value)}.")
     return float(value)
