@@ -77,6 +77,16 @@ def extremes(profile: float | dict[float, float] | Array) -> tuple[float, float]
     return profile, profile
 
 
+def scaled(profile: Any, factor: float) -> Profile:
+    """The profile times a number."""
+    if isinstance(profile, dict):
+        return {start: factor * value for start, value in profile.items()}
+    if isinstance(profile, UserFunction):
+        return UserFunction(lambda x: factor * profile(x), profile.what)
+    product: Profile = factor * profile
+    return product
+
+
 def chunks(count: int) -> Iterator[tuple[int, int]]:
     """Consecutive (start, stop) that cover range(count)."""
     return ((start, min(start + CHUNK, count)) for start in range(0, count, CHUNK))

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -63,25 +64,33 @@ def make_time_grid(t_end: float, dt: float, save_at: SaveAt, size: int) -> TimeG
     return TimeGrid(t_end, dt, last_dt, steps, times, (before + at_end).astype(np.int64), weights)
 
 
+def check_save_at(save_at: SaveAt) -> int | Array | Literal["steps"] | None:
+    """What can be checked without knowing the run."""
+    if save_at is None:
+        return None
+    if isinstance(save_at, numbers.Integral):
+        return whole(save_at, "save_at, as a count of snapshots,")
+    if isinstance(save_at, str) and save_at == "steps":
+        return "steps"
+    if isinstance(save_at, str) or (times := finite_array(save_at, "save_at")).ndim != 1 or times.size == 0:
+        raise InputError(f"save_at must be a list of times, a whole count or 'steps', not {reprlib.repr(save_at)}.")
+    return np.array(sorted(set(times.tolist())))
+
+
 def _save_times(save_at: SaveAt, t_end: float, dt: float, steps: int, size: int) -> Array:
     def check_room(count: int) -> None:
         fits_in_memory(count * (size + 4.0), f"{count:,} snapshots of {size:,} values", "Save fewer with save_at.")
 
-    if isinstance(save_at, str):
-        if save_at != "steps":
-            raise InputError(f"save_at must be a list of times, a count or 'steps', not {save_at!r}.")
+    asked = check_save_at(save_at)
+    if isinstance(asked, str):
         check_room(steps + 1)
         return np.append(np.arange(steps) * dt, t_end)
-    if save_at is None or isinstance(save_at, numbers.Integral):
-        default = max(2, min(DEFAULT_SNAPSHOTS, SNAPSHOT_BUDGET // size))
-        count = default if save_at is None else whole(save_at, "save_at, as a count of snapshots,")
+    if not isinstance(asked, np.ndarray):
+        count = asked or max(2, min(DEFAULT_SNAPSHOTS, SNAPSHOT_BUDGET // size))
         check_room(count)
         return np.linspace(0.0, t_end, count) if count > 1 else np.array([t_end])
-    times = finite_array(save_at, "save_at")
-    if times.ndim != 1 or times.size == 0:
-        raise InputError(f"save_at must be a list of times such as [{t_end:g}], or a whole count, not {save_at!r}.")
-    if times.min() < 0 or times.max() > t_end * (1 + 1e-7):  # forgives times that were rounded to float32
-        worst = times.min() if times.min() < 0 else times.max()
+    if asked[0] < 0 or asked[-1] > t_end * (1 + 1e-7):  # forgives times that were rounded to float32
+        worst = asked[0] if asked[0] < 0 else asked[-1]
         raise InputError(f"save_at has the time {worst:g}, outside the run from 0 to t_end = {t_end:g}.")
-    check_room(times.size)
-    return np.array(sorted(set(np.minimum(times, t_end).tolist())))
+    check_room(asked.size)
+    return np.minimum(asked, t_end)

@@ -1,11 +1,29 @@
 """Ready problems."""
 
+from pathlib import Path
+
 from hjjunction import traffic as tr
+from hjjunction._checks import suggestion
 from hjjunction._corners import Corners
+from hjjunction._errors import InputError
 from hjjunction._hamiltonians import Quadratic
 from hjjunction._problems import Branch, Junction
 
-__all__ = ["limited_junction", "paper_junction", "riemann_road"]
+__all__ = ["limited_junction", "paper_junction", "riemann_road", "scenario_path"]
+
+
+def scenario_path(name: str) -> Path:
+    """Where an example scenario file is installed.
+
+    Parameters
+    ----------
+    name : {"arterial", "freeway"}
+        A street with three coordinated signals, or a freeway with a metered ramp and an incident.
+    """
+    files = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.toml"))}
+    if not isinstance(name, str) or name not in files:
+        raise InputError(f"There is no example scenario {name!r}. {suggestion(name, files)}")
+    return files[name]
 
 
 def paper_junction() -> tr.Network:

@@ -6,8 +6,8 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "Scenario": "_scenario",
-        "read_scenario": "_scenario",
-        "write_scenario": "_scenario",
+        "read_scenario": "_scenario_reader",
+        "write_scenario": "_scenario_writer",
         "read_result": "_results",
         "write_result": "_results",
         "ImportedNetwork": "_imported",

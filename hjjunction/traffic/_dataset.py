@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hjjunction._shapes import Polyline, TwoQuadratics
+from hjjunction._shapes import Polyline, Shape, TwoQuadratics
 from hjjunction._version import __version__
 from hjjunction.traffic._diagrams import Diagram, diagram_from_shape
 from hjjunction.traffic._network import Detector
@@ -147,11 +147,13 @@ def _describe(diagram: Diagram) -> str:
         form: dict[str, Any] = {"densities": shape.knots.tolist(), "flows": (0.0 - shape.values).tolist()}
     else:
         form = {"a": shape.a, "b": shape.b, "capacity": -shape.minimum, "left": shape.left, "right": shape.right}
-    return json.dumps({"jam_density": diagram.jam_density, **form})
+    return json.dumps({"jam_density": diagram.jam_density, "free_speed": diagram.free_speed, **form})
 
 
 def _restore(form: dict[str, Any]) -> Diagram:
+    shape: Shape
     if "densities" in form:
-        return diagram_from_shape(Polyline(np.array(form["densities"]), -np.array(form["flows"])), form["jam_density"])
-    shape = TwoQuadratics(form["a"], form["b"], -form["capacity"], tuple(form["left"]), tuple(form["right"]))
-    return diagram_from_shape(shape, form["jam_density"])
+        shape = Polyline(np.array(form["densities"]), -np.array(form["flows"]))
+    else:
+        shape = TwoQuadratics(form["a"], form["b"], -form["capacity"], tuple(form["left"]), tuple(form["right"]))
+    return diagram_from_shape(shape, form["jam_density"], form["free_speed"])

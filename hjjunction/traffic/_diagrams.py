@@ -125,8 +125,9 @@ class Diagram:
         return flow_of(self._shape, self.jam_density, np.minimum(np.maximum(density, self._shape.b), self.jam_density))
 
 
-def diagram_from_shape(minus_flow: Shape, jam_density: float) -> Diagram:
+def diagram_from_shape(minus_flow: Shape, jam_density: float, free_speed: float) -> Diagram:
     diagram = Diagram()
+    diagram.free_speed = free_speed
     diagram._adopt(minus_flow, jam_density)
     return diagram
 

@@ -2,17 +2,17 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
 from hjjunction._checks import finite, instance, non_negative, positive, suggestion
-from hjjunction._errors import InputError
+from hjjunction._errors import InputError, warn
 from hjjunction._problems import point
-from hjjunction._profiles import Profile, ProfileLike, as_amount, check_steps_within, extremes
+from hjjunction._profiles import Profile, ProfileLike, as_amount, check_steps_within, extremes, scaled
 from hjjunction.traffic._diagrams import Diagram
 from hjjunction.traffic._names import EXIT, as_name
-from hjjunction.traffic._rules import Rule, Turns
+from hjjunction.traffic._rules import Inflow, Rule, Turns
 from hjjunction.traffic._signals import Signal
 from hjjunction.traffic._units import units_named
 
@@ -289,6 +289,18 @@ class Network:
         for name in ("_roads", "_rules", "_positions", "_events", "_meters", "_detectors"):
             setattr(twin, name, getattr(self, name).copy())
         twin._roads_at = {node: (into.copy(), out.copy()) for node, (into, out) in self._roads_at.items()}
+        return twin
+
+    def with_demand_scaled(self, factor: float) -> "Network":
+        """A copy in which the demand of every `Inflow` is multiplied by `factor`."""
+        factor, twin = non_negative(factor, "The demand scale"), self.copy()
+        for node, rule in self._rules.items():
+            inflow = rule.inflow if isinstance(rule, Turns) else rule
+            if isinstance(inflow, Inflow):
+                inflow = replace(inflow, demand=scaled(inflow.demand, factor))
+                twin._rules[node] = replace(rule, inflow=inflow) if isinstance(rule, Turns) else inflow
+        if factor != 1 and all(twin._rules[node] is rule for node, rule in self._rules.items()):
+            warn("The network has no Inflow, so scaling its demand changes nothing.")
         return twin
 
     def check(self) -> None:

@@ -14,6 +14,11 @@ from hjjunction.traffic._road_grid import RoadGrid
 from hjjunction.traffic._simulation import Simulation
 
 
+def check_scheme(scheme: object) -> None:
+    if not isinstance(scheme, str) or scheme not in ("density", "labels"):
+        raise InputError(f"scheme must be 'density' or 'labels', not {scheme!r}.")
+
+
 def simulate(
     network: Network,
     t_end: float,
@@ -68,8 +73,7 @@ def simulate(
         If any other input cannot be used.
     """
     t_end, control_interval = positive(t_end, "t_end"), positive(control_interval, "control_interval")
-    if not isinstance(scheme, str) or scheme not in ("density", "labels"):
-        raise InputError(f"scheme must be 'density' or 'labels', not {scheme!r}.")
+    check_scheme(scheme)
     if controller is not None:
         instance(controller, Callable, "controller", "a function that takes the Simulation")
         if scheme == "labels":
