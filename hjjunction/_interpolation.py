@@ -36,3 +36,9 @@ def bilinear(times: Array, places: Array, values: Array, t: ArrayLike, x: ArrayL
         raise InputError(f"t of shape {s.shape} and x of shape {w.shape} do not broadcast. Try t[:, None].") from None
     first, second = ((1 - w) * values[row, left] + w * values[row, right] for row in (early, late))
     return ((1 - s) * first + s * second)[()]
+
+
+def at_time(times: Array, values: Array, t: float) -> Array:
+    """Interpolate the rows of values[time, ...] at one time."""
+    early, late, s = bracket(times, t, "t")
+    return np.asarray((1 - s) * values[early] + s * values[late])

@@ -94,14 +94,16 @@ class Solution:
     def __iter__(self) -> Iterator[EdgeSolution]:
         return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, key: int | str) -> EdgeSolution:
+    def _index(self, key: int | str) -> int:
         if isinstance(key, numbers.Integral) and -len(self) <= int(key) < len(self):
-            index = int(key) % len(self)
-        elif isinstance(key, str) and key in self._indices:
-            index = self._indices[key]
-        else:
-            names = f" {suggestion(key, self._indices)}" if self._indices else ""
-            raise UnknownName(f"There is no branch or edge {key!r}. Indices go from 0 to {len(self) - 1}.{names}")
+            return int(key) % len(self)
+        if isinstance(key, str) and key in self._indices:
+            return self._indices[key]
+        names = f" {suggestion(key, self._indices)}" if self._indices else ""
+        raise UnknownName(f"There is no branch or edge {key!r}. Indices go from 0 to {len(self) - 1}.{names}")
+
+    def __getitem__(self, key: int | str) -> EdgeSolution:
+        index = self._index(key)
         edge = self._graph.edges[index]
         u = self._history[:, self._starts[index] : self._starts[index + 1]]
         return EdgeSolution(edge.name, edge.length, self.t, u)

@@ -6,6 +6,8 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
 from hjjunction._checks import instance
+from hjjunction.traffic import Result
+from hjjunction.traffic._units import Units
 
 
 def axes(ax: Axes | None, **subplot: Any) -> Axes:
@@ -23,3 +25,8 @@ def literal(text: object) -> str:
     """A user's name as plain text: dollars would start mathematics, and a leading underscore hides a legend entry."""
     plain = str(text).replace("$", r"\$")
     return " " + plain if plain.startswith("_") else plain
+
+
+def units_of(result: Result) -> Units:
+    instance(result, Result, "result", "the Result of a simulation")
+    return result._record.units

@@ -1,0 +1,105 @@
+"""Line charts of diagrams and traffic results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hjjunction._checks import finite, instance, sequence
+from hjjunction._errors import InputError
+from hjjunction._interpolation import at_time
+from hjjunction.plot._axes import axes, literal, units_of, with_unit
+from hjjunction.plot._routes import along, mark_nodes
+from hjjunction.traffic import Diagram, Result
+from hjjunction.traffic._units import quantity, units_named
+
+
+def diagram(fd: Diagram, *, units: str = "metric", ax: Axes | None = None) -> Axes:
+    """Draw a fundamental diagram with its demand and supply. `units` names the system that it is in."""
+    instance(fd, Diagram, "fd", "a diagram, such as Triangular(72, 1800, 150)")
+    system, ax = units_named(units), axes(ax)
+    rho = np.union1d(np.linspace(0, fd.jam_density, 401), [fd.critical_density])
+    ax.plot(rho, fd(rho), color="0.8", linewidth=6, label="flow")
+    ax.plot(rho, fd.demand(rho), label="demand")
+    ax.plot(rho, fd.supply(rho), linestyle="--", label="supply")
+    ax.set(xlabel=with_unit("density of a lane", system.density), ylabel=with_unit("flow of a lane", system.flow))
+    ax.set(xlim=(0, fd.jam_density), ylim=(0, 1.08 * fd.capacity))
+    ax.legend()
+    return ax
+
+
+def density(
+    results: Result | Sequence[Result], route: str | Sequence[str], t: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the density along a road or a route at one time.
+
+    Parameters
+    ----------
+    results : Result or sequence of Result
+        Several runs of one network, such as on different grids, give a line each.
+    route : str or sequence of str
+        A road, or consecutive roads.
+    t : float, optional
+        The time (s); by default the last one saved.
+    ax : Axes, optional
+        Where to draw.
+    """
+    runs = [results] if isinstance(results, Result) else sequence(results, "results")
+    if not runs:
+        raise InputError("results is empty. Give one Result or more.")
+    units = units_of(runs[0])
+    t, ax = float(runs[0].t[-1]) if t is None else finite(t, "t"), axes(ax)
+    for result in runs:
+        roads, faces = along(result, route)
+        values = np.concatenate([at_time(result.t, road.density, t) for road in roads])
+        width = quantity(float(f"{faces[1]:.3g}"), units.length)
+        ax.plot(faces, np.append(values, values[-1]), drawstyle="steps-post", label=f"dx = {width}")
+    mark_nodes(ax, roads, "x")
+    ax.set(xlabel=with_unit("position", units.length), ylabel=with_unit("density", units.density))
+    ax.set(title=f"t = {quantity(t, units.time)}", xlim=(0, faces[-1]))
+    ax.set_ylim(bottom=0)
+    if len(runs) > 1:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def cumulative(result: Result, road: str, *, ax: Axes | None = None) -> Axes:
+    """Draw the counts at both ends of a road. The area between the dotted curve and the exits is the delay."""
+    units, on, ax = units_of(result), result[road], axes(ax)
+    ax.plot(on.t, on._initial + on.entered, label="entered" if on._initial == 0 else "entered, or there at the start")
+    ax.plot(on.t + on._free_time, on._initial + on.entered, "C0:", label="would exit in free flow")
+    ax.plot(on.t, on.exited, "C1", label="exited")
+    ax.set(xlabel=with_unit("time", units.time), ylabel="vehicles", title=f"road {literal(on.name)}")
+    ax.set_xlim(0, result.t_end)
+    ax.legend()
+    return ax
+
+
+def totals(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the vehicles on the roads, and those waiting to enter, over time."""
+    units, ax = units_of(result), axes(ax)
+    table = result.network_table()
+    ax.stackplot(result.t, table["on_roads"], table["waiting"], labels=["on the roads", "waiting to enter"], alpha=0.8)
+    if result.gridlock:
+        ax.axvline(result.gridlock.time, color="black", linestyle="--", label="gridlock")
+    ax.set(xlabel=with_unit("time", units.time), ylabel="vehicles", xlim=(0, result.t_end))
+    ax.legend()
+    return ax
+
+
+def network_diagram(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the network's fundamental diagram: its mean flow against its mean density, between saved times."""
+    units, ax = units_of(result), axes(ax)
+    table, record = result.network_table(), result._record
+    lane_length = float(record.length @ record.lanes) / units.long_length
+    vehicles = table["on_roads"].to_numpy()
+    rho = (vehicles[1:] + vehicles[:-1]) / 2 / lane_length
+    flow = np.diff(table["distance"]) / np.diff(result.t) * units.long_time / lane_length
+    ax.plot(rho, flow, color="0.8", linewidth=0.7, zorder=1)
+    points = ax.scatter(rho, flow, c=(result.t[1:] + result.t[:-1]) / 2, s=14, vmin=0, vmax=result.t_end)
+    ax.figure.colorbar(points, ax=ax, label=with_unit("time", units.time))
+    ax.set(
+        xlabel=with_unit("mean density of a lane", units.density), ylabel=with_unit("mean flow of a lane", units.flow)
+    )
+    ax.set(xlim=(0, None), ylim=(0, None))
+    return ax

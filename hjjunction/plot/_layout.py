@@ -1,0 +1,83 @@
+"""Where on a map each edge is drawn."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from hjjunction._checks import Array
+
+_PIVOTS = 50
+
+
+class Layout:
+    """Curves for edges: loops are circles, parallel edges bow apart, and two-way roads lie side by side.
+
+    Attributes
+    ----------
+    schematic : bool
+        Whether positions were missing, so that all were computed from the lengths.
+    """
+
+    def __init__(
+        self,
+        ends: Sequence[tuple[Hashable, Hashable]],
+        lengths: Array,
+        positions: Mapping[Any, tuple[float, float]],
+        one_way: bool,
+    ) -> None:
+        number = {vertex: index for index, vertex in enumerate(dict.fromkeys(v for pair in ends for v in pair))}
+        tails, heads = np.array([[number[vertex] for vertex in pair] for pair in ends]).T
+        self.vertices = list(number)
+        self.schematic = sum(vertex in positions for vertex in number) <= len(number) / 2
+        if self.schematic:
+            self.points = _from_distances(tails, heads, lengths, len(number))
+        else:  # an edge with an end that has no position is not drawn
+            self.points = np.array([positions.get(vertex, (np.nan, np.nan)) for vertex in number])
+        self._tail, self._chord = self.points[tails], self.points[heads] - self.points[tails]
+        spans = np.hypot(*self._chord.T)
+        typical = float(np.median(spans[spans > 0])) if np.any(spans > 0) else 1.0
+        self._right = self._chord[:, ::-1] * [1, -1] / np.where(spans > 0, spans, 1.0)[:, None]
+
+        seen: Counter[Any] = Counter()
+        pairs, rank = set(ends), np.zeros(len(ends))
+        for index, (tail, head) in enumerate(ends):
+            key = (tail, head) if one_way else frozenset((tail, head))
+            rank[index] = seen[key]
+            seen[key] += 1
+        self._aside = 0.05 * typical * np.array([one_way and (head, tail) in pairs for tail, head in ends])
+        self._bow = 0.12 * rank * np.minimum(spans, typical)
+        self._radius = np.where(tails == heads, 0.2 * typical * (1 + 0.4 * rank), 0.0)
+
+    def segments(self, pieces: NDArray[np.int64]) -> Array:
+        """Each edge in this many equal pieces, as short lines: [piece, point, x or y]."""
+        edge = np.repeat(np.arange(pieces.size), pieces)
+        first = np.arange(edge.size) - (np.cumsum(pieces) - pieces)[edge]
+        s = ((first[:, None] + np.linspace(0, 1, 9 if edge.size < 5000 else 3)) / pieces[edge, None])[..., None]
+        tail, chord, right = (vectors[edge, None] for vectors in (self._tail, self._chord, self._right))
+        aside, bow, radius = (numbers[edge, None, None] for numbers in (self._aside, self._bow, self._radius))
+        circle = np.concatenate([np.sin(2 * np.pi * s), 1 - np.cos(2 * np.pi * s)], axis=-1)
+        return np.asarray(tail + s * chord + right * (aside + bow * np.sin(np.pi * s)) + radius * circle)
+
+
+def _from_distances(tails: NDArray[np.intp], heads: NDArray[np.intp], lengths: Array, count: int) -> Array:
+    """Pivot multidimensional scaling: plane points whose distances resemble those along the edges."""
+    graph = coo_matrix((lengths, (tails.astype(np.int32), heads.astype(np.int32))), shape=(count, count)).tocsr()
+    pivots = np.linspace(0, count - 1, min(count, _PIVOTS)).astype(np.int32)
+    distances = dijkstra(graph, directed=False, indices=pivots)
+    distances[np.isinf(distances)] = 1.2 * max(distances[np.isfinite(distances)].max(), lengths.max())
+    centred = distances**2 - (distances**2).mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
+    points = np.zeros((count, 2))
+    points[:, : min(count, 2)] = (directions[:2] * np.sqrt(sizes[:2, None])).T
+    # Vertices at the same distances from all others would hide each other.
+    shake = np.random.default_rng(0).normal(size=points.shape)
+    _, place, sharing = np.unique(
+        (points / (np.ptp(points) or 1.0)).round(3), axis=0, return_inverse=True, return_counts=True
+    )
+    return np.asarray(points + 0.03 * np.ptp(points) * shake * (sharing[place.ravel()] > 1)[:, None])
