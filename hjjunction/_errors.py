@@ -3,7 +3,11 @@
 import os
 import sys
 import warnings
+from contextvars import ContextVar
 from types import FrameType
+
+# Where warnings go instead, if it is set. Unlike warnings.catch_warnings, this is safe in threads.
+COLLECTED_WARNINGS: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -32,6 +36,9 @@ class ModelWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `ModelWarning` that points at the caller's own code."""
+    if (collected := COLLECTED_WARNINGS.get()) is not None:
+        collected.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -5,6 +5,8 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from threading import Event
 from typing import Any
 
 from hjjunction._checks import whole
@@ -19,6 +21,8 @@ _FIRST_SLICE = 5e7  # updates
 # The least work for one thread that repays starting it and waiting for it, in cell updates.
 _PER_BLOCK, _PER_STEP = 16_000, 40_000
 UPDATES_PER_ITEM = 25  # what a junction or the ends of a road cost, in cell updates
+# Ctrl-C reaches only the main thread, which can pass it on through this event.
+CANCELLED: ContextVar[Event | None] = ContextVar("cancelled", default=None)
 
 
 def show_config() -> None:
@@ -75,6 +79,8 @@ class Runner:
         # OpenMP's threads do not survive a fork, and a child that waited for them would hang.
         threads = (self.tile_threads, self.step_threads) if os.getpid() == _IMPORTED_IN else (1, 1)
         while (start := self.engine.step) < stop:
+            if (cancelled := CANCELLED.get()) is not None and cancelled.is_set():
+                raise KeyboardInterrupt
             steps = min(self._slice, stop - start)
             began = time.perf_counter()
             self.engine.advance(start + steps, *threads, self._shared_from)

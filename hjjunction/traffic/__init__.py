@@ -69,6 +69,5 @@ __getattr__, __dir__ = lazy_names(
         "replay": "_replay",
         "Calibration": "_calibration",
         "calibrate": "_calibration",
-        "ensemble": "_ensemble",
     },
 )

@@ -1,0 +1,183 @@
+"""Many simulations at once: sweeps and Monte Carlo studies, on threads, processes or a Dask cluster."""
+
+import dataclasses
+import itertools
+import os
+import pickle
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from inspect import signature
+from typing import Any, TypeAlias
+
+import cloudpickle
+import pandas as pd
+
+from hjjunction import io
+from hjjunction._checks import instance, sequence, suggestion
+from hjjunction._errors import COLLECTED_WARNINGS, InputError, warn
+from hjjunction._running import CANCELLED, progress_bar, thread_limit
+from hjjunction.traffic import Network, Result, Summary, simulate
+
+__all__ = ["run"]
+
+_Member: TypeAlias = Network | io.Scenario | str | os.PathLike[str]
+_FIGURES = [*(field.name for field in dataclasses.fields(Summary)), "gridlock_time"]
+_NOTES = ["warnings", "error"]
+
+
+def run(
+    scenarios: Mapping[Any, _Member] | Sequence[_Member] | Callable[..., _Member],
+    grid: Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | pd.DataFrame | None = None,
+    *,
+    measure: Callable[[Result], Mapping[str, Any]] | None = None,
+    executor: Executor | Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run many scenarios, or one over a grid of parameters. The table does not depend on the executor.
+
+    Parameters
+    ----------
+    scenarios : dict, sequence or callable
+        Networks, `hjjunction.io.Scenario` objects or paths of scenario files, by name or in a list. With
+        `grid`, a function that makes one of those from keyword parameters.
+    grid : dict, sequence of dict or DataFrame, optional
+        ``{parameter: values}``, of which every combination is run; or one set of parameters for each run.
+    measure : callable, optional
+        From a `hjjunction.traffic.Result` to a dict of further columns. It runs on the worker.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        By default, a thread for each core. It is left open.
+    progress : bool
+        Show a progress bar.
+    **options
+        For `hjjunction.traffic.simulate`, such as ``t_end``. They replace a scenario's own settings.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a run, in order: its ``scenario`` or parameters, the fields of `hjjunction.traffic.Summary`,
+        ``gridlock_time`` (s), the columns of `measure`, its ``warnings``, and an ``error`` that is empty unless
+        the run failed. A run that fails has NaN for its figures, and stops no other.
+
+    Examples
+    --------
+    >>> from hjjunction import ensemble
+    >>> def road(demand):
+    ...     net = tr.Network()
+    ...     net.add_road("r", "a", "b", 1000, tr.Triangular(72, 1800, 150))
+    ...     net.set_node("a", tr.Inflow(demand))
+    ...     return net
+    >>> ensemble.run(road, {"demand": [1200, 2400]}, t_end=600)["waiting"].round(6).tolist()
+    [0.0, 100.0]
+    """
+    for name in options:
+        if name not in (known := set(signature(simulate).parameters) - {"network"}):
+            raise InputError(f"simulate has no option {name!r}. {suggestion(name, known)}")
+    if measure is not None:
+        instance(measure, Callable, "measure", "a function from a Result to a dict")
+    # Each run has one thread, and saves nothing that nobody will read.
+    options = {"threads": 1, **({} if measure else {"save_at": 1}), **options}
+    labels, members = _members(scenarios, grid)
+    jobs = [_Job(member, label, measure, options) for label, member in zip(labels, members, strict=True)]
+
+    if executor is None:
+        cancelled = threading.Event()
+        with ThreadPoolExecutor(thread_limit(None), initializer=CANCELLED.set, initargs=(cancelled,)) as threads:
+            try:
+                rows = _collect(threads, jobs, progress)
+            finally:
+                cancelled.set()  # after Ctrl-C, the runs under way stop too
+    else:
+        pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        instance(pool, Executor, "executor", "a concurrent.futures executor or a dask.distributed Client")
+        rows = _collect(pool, jobs, progress)
+
+    measured = [name for row in rows for name in row if name not in _NOTES]
+    columns = list(dict.fromkeys([*(name for label in labels for name in label), *_FIGURES, *measured, *_NOTES]))
+    if failed := [row["error"] for row in rows if row["error"]]:
+        warn(f"{len(failed)} of {len(rows)} runs failed; see the column 'error'. The first: {failed[0]}")
+    table = pd.DataFrame([label | row for label, row in zip(labels, rows, strict=True)], columns=columns)
+    return table.astype(dict.fromkeys(_FIGURES, float))
+
+
+def _members(scenarios: Any, grid: Any) -> tuple[list[dict[str, Any]], list[Any]]:
+    """Each run's first columns, and what it runs."""
+    if callable(scenarios) != (grid is not None):
+        raise InputError("Give a list or a dict of scenarios, or else a function that makes one together with a grid.")
+    if grid is None:
+        scenarios = [scenarios] if isinstance(scenarios, (Network, io.Scenario, str, os.PathLike)) else scenarios
+        named = scenarios if isinstance(scenarios, Mapping) else dict(enumerate(sequence(scenarios, "scenarios")))
+        return [{"scenario": name} for name in named], list(named.values())
+    if isinstance(grid, pd.DataFrame):
+        grid = grid.to_dict("records")
+    elif isinstance(grid, Mapping):
+        axes = [sequence(values, f"grid[{name!r}]") for name, values in grid.items()]
+        grid = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+    labels = [dict(instance(label, Mapping, "Each item of grid", "a dict")) for label in sequence(grid, "grid")]
+    if taken := [name for label in labels for name in label if name in _FIGURES + _NOTES]:
+        raise InputError(f"The parameter {taken[0]!r} has the name of a column of results. Rename it.")
+    return labels, [scenarios] * len(labels)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    member: Any
+    label: dict[str, Any]
+    measure: Callable[[Result], Mapping[str, Any]] | None
+    options: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore_job, (cloudpickle.dumps(vars(self)),)  # so that process pools take lambdas too
+
+    def row(self) -> dict[str, Any]:
+        warnings: list[str] = []
+        token = COLLECTED_WARNINGS.set(warnings)
+        try:
+            figures = self._figures() | {"error": ""}
+        except Exception as error:
+            figures = _failure(error)
+        finally:
+            COLLECTED_WARNINGS.reset(token)
+        return figures | {"warnings": " ".join(warnings)}
+
+    def _figures(self) -> dict[str, Any]:
+        member = self.member(**self.label) if callable(self.member) else self.member
+        if isinstance(member, (str, os.PathLike)):
+            member = io.read_scenario(member)
+        result = (member if isinstance(member, io.Scenario) else io.Scenario(member)).simulate(**self.options)
+        own = {} if self.measure is None else self.measure(result)
+        instance(own, Mapping, "What measure returns", "a dict of columns")
+        if taken := [name for name in own if name in [*self.label, *_FIGURES, *_NOTES]]:
+            raise InputError(f"measure returned the column {taken[0]!r}, which the table has already. Rename it.")
+        return {**dataclasses.asdict(result.summary), "gridlock_time": result.gridlock and result.gridlock.time, **own}
+
+
+def _restore_job(pickled: bytes) -> _Job:
+    return _Job(**pickle.loads(pickled))
+
+
+def _failure(error: BaseException) -> dict[str, Any]:
+    return {"warnings": "", "error": f"{type(error).__name__}: {error}"}
+
+
+def _collect(pool: Executor, jobs: list[_Job], progress: bool) -> list[dict[str, Any]]:
+    rows: dict[int, dict[str, Any]] = {}
+    futures: dict[Future[dict[str, Any]], int] = {}
+    try:
+        for index, job in enumerate(jobs):
+            try:
+                futures[pool.submit(_Job.row, job)] = index
+            except Exception as error:  # such as a scenario that cannot be pickled
+                rows[index] = _failure(error)
+        with progress_bar(len(futures), progress, "run") as report:
+            for future in as_completed(futures):
+                try:
+                    rows[futures[future]] = future.result()
+                except Exception as error:  # the executor lost it
+                    rows[futures[future]] = _failure(error)
+                report(1)
+    finally:
+        for future in futures:
+            future.cancel()
+    return [rows[index] for index in range(len(jobs))]
