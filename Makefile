@@ -1,0 +1,44 @@
+# Every target does its own set-up, in a virtual environment in this folder.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = setup.py pyproject.toml $(wildcard hjjunction/_kernels/*.pyx hjjunction/_kernels/*.pxi hjjunction/_kernels/*.h)
+
+.PHONY: demo build test lint docs wheel bench clean
+
+demo: build
+	$(BIN)/hjjunction demo --out out/demo --overwrite
+
+build: $(VENV)/built
+
+test: $(VENV)/extra-test
+	$(BIN)/python -m pytest -q -n auto
+	HJJUNCTION_KERNELS=baseline $(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/extra-test $(VENV)/extra-lint
+	PATH="$(abspath $(BIN)):$$PATH" ci/lint.sh
+
+docs: $(VENV)/extra-docs
+	PATH="$(abspath $(BIN)):$$PATH" ci/docs.sh
+
+wheel:
+	PYTHON=$(PYTHON) ci/wheel.sh
+
+# Each peer is installed on its own, so that one which fails (PyClaw needs gfortran) is only reported as absent.
+bench: $(VENV)/extra-dask
+	$(BIN)/python ci/requirements.py bench | while read -r peer; do $(BIN)/pip install -q "$$peer" || true; done
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+clean:
+	rm -rf $(VENV) build dist wheelhouse docs/_build docs/gallery docs/api *.egg-info hjjunction/_kernels/*.so
+
+$(VENV)/built: $(SOURCES)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q hjjunction
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/built
+	$(BIN)/python ci/requirements.py $* > $@.txt
+	$(BIN)/pip install -q -r $@.txt
+	touch $@
