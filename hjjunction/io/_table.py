@@ -221,7 +221,7 @@ def _long_cells() -> Iterator[None]:
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
 
 
 def _records(lines: list[str], start: int, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
