@@ -1,0 +1,45 @@
+"""Replaying a corridor: the time grows in step with the days, and reading and calibrating take seconds."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hjjunction as hj
+from benchmarks.measure import best_times, check, report
+from hjjunction import traffic as tr
+
+DIAGRAM = tr.Triangular(110, 6000, 400)
+STATIONS = 500.0 * np.arange(11)
+
+
+def measurements(days: int) -> tr.Measurements:
+    """Readings every 5 minutes, with a queue from downstream each day, as a replay of the ends gives them."""
+    hours = np.arange(288 * days) / 12
+    density = np.outer(30 - 20 * np.cos(hours * np.pi / 12), np.ones(STATIONS.size))
+    density[abs(hours % 24 - 12) < 1.5, -1] = 190
+    ends = tr.Measurements(STATIONS, 3600 * hours, density=density, flow=DIAGRAM(density))
+    return tr.replay(ends, DIAGRAM).simulated
+
+
+def run() -> None:
+    short, long = measurements(7), measurements(70)
+    flows = tr.replay(long, DIAGRAM).simulated.flow
+    check("the replay", abs(flows.sum() / long.flow.sum() - 1), 0.01)
+    times = best_times({"short": lambda: tr.replay(short, DIAGRAM), "long": lambda: tr.replay(long, DIAGRAM)})
+    report("replay of 5 km and 11 stations, 7 days", 1000 * times["short"], "ms")
+    report("replay: time for 70 days / time for 7", times["long"] / times["short"], most=12)
+
+    fitted = []
+    times = best_times({"calibrate": lambda: fitted.append(tr.calibrate(short, tr.Triangular))}, rounds=1)
+    check("the calibration", abs(fitted[0].diagrams["0"].jam_density / DIAGRAM.jam_density - 1), 0.05)
+    report("calibration on 4 of those 7 days", times["calibrate"], "s")
+
+    t, position = np.meshgrid(long.t, long.position, indexing="ij")
+    columns = {"position_m": position, "time_s": t, "flow_vph": long.flow.round(), "speed_kmh": long.speed.round(1)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "detectors.csv")
+        pd.DataFrame({name: values.ravel() for name, values in columns.items()}).to_csv(path, index=False)
+        times = best_times({"read": lambda: hj.io.read_detectors(path)}, rounds=2)
+    report("reading a detector table", t.size / times["read"] / 1000, "1000 rows/s")
