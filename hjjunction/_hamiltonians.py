@@ -90,6 +90,10 @@ class Hamiltonian(ABC):
         inverses = np.where(unbounded, side * np.inf, np.reshape(found, levels.shape))
         return inverses if inverses.ndim else float(inverses)
 
+    def _rise(self, level: float) -> float:
+        """The scale of H's values in a run that keeps them below `level`."""
+        return level - self.minimum
+
     @abstractmethod
     def _values(self, p: Array) -> Array: ...
 

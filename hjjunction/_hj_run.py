@@ -18,8 +18,8 @@ class HJRun:
         graph_edges = mesh.graph.edges
         shapes: dict[int, int] = {}
         for edge, bounds in zip(graph_edges, limits.gradients, strict=True):
-            if id(edge.hamiltonian) not in shapes:
-                shapes[id(edge.hamiltonian)] = tables.add_hamiltonian(edge.hamiltonian._lower(*bounds))
+            if id(H := edge.hamiltonian) not in shapes:
+                shapes[id(H)] = tables.add_hamiltonian(H._lower(*bounds), H._rise(-limits.m0))
         number = {name: index for index, name in enumerate(mesh.vertices)}
         nodes = indices(mesh.cells) + 1
         edges = records(

@@ -17,6 +17,7 @@ NONE = int(kernels.NONE)
 FOREVER = 1e300
 UNLIMITED = 1e80  # a flow or a speed above any that a user can give
 
+_NO_TABLE = (0, 0, 0.0, 0.0)
 _HALO = int(kernels.HALO)
 _TILED_FROM = 1024  # points; on shorter items the stubs cost more than the tiles save
 _TILE = 1664  # with its halos, twice over, it fits a first-level cache of 32 KiB
@@ -76,38 +77,36 @@ class Tables:
         first = self.pool.append(rows.ravel())
         return self._schedules.append([(first, first, first + rows.size, rows.shape[1], origin, period)])
 
-    def add_hamiltonian(self, shape: Shape) -> int:
-        """Its quadratics start from the minimum."""
+    def add_hamiltonian(self, shape: Shape, rise: float) -> int:
+        """Its quadratics start from the minimum. `rise` is how far above that its values go."""
         if isinstance(shape, Polyline):
-            return self._add_table(shape, shape.values, 0.0)
+            return self._add_table(shape, shape.values, 0.0, rise)
         (left_slope, left_curve), (right_slope, right_curve) = shape.left, shape.right
-        halves = (shape.minimum, shape.a, -left_slope, left_curve, shape.b, -right_slope, right_curve)
-        return self._add(_closed_kind(shape.left, shape.right), shape, halves, shape.minimum)
+        halves = (shape.minimum, shape.a, -left_slope, left_curve, shape.b, -right_slope, right_curve, shape.minimum)
+        return self._add(_closed_kind(shape.left, shape.right), shape, halves + _NO_TABLE, rise)
 
     def add_diagram(self, minus_flow: Shape, jam_density: float) -> int:
         """Its quadratics start from the empty and the jammed road."""
+        capacity = -minus_flow.minimum
         if isinstance(minus_flow, Polyline):
-            return self._add_table(minus_flow, -minus_flow.values, jam_density)
+            return self._add_table(minus_flow, -minus_flow.values, jam_density, capacity)
         v, c, w, d = from_the_ends(minus_flow, jam_density)
-        kind = _closed_kind(minus_flow.left, minus_flow.right)
-        return self._add(kind, minus_flow, (0.0, 0.0, v, c, jam_density, w, d), -minus_flow.minimum)
+        halves = (0.0, 0.0, v, c, jam_density, w, d, capacity)
+        return self._add(_closed_kind(minus_flow.left, minus_flow.right), minus_flow, halves + _NO_TABLE, capacity)
 
-    def _add_table(self, line: Polyline, values: Array, jam_density: float) -> int:
+    def _add_table(self, line: Polyline, values: Array, jam_density: float, rise: float) -> int:
         slopes = np.diff(values) / np.diff(line.knots)
         pieces = np.stack([values[:-1] - slopes * line.knots[:-1], slopes], axis=1)
         self.pool.append([0.0] * (self.pool.size % 2))  # so that no piece straddles two cache lines
         start = self.pool.append(np.concatenate([pieces.ravel(), line.knots]))
         kind = kernels.ShapeKind.EVEN_TABLE if line.spacing else kernels.ShapeKind.UNEVEN_TABLE
+        halves = (0.0, 0.0, 0.0, 0.0, jam_density, 0.0, 0.0, float(values[np.argmin(line.values)]))
         table = (start, slopes.size, line.knots[1] - line.spacing, 1 / (line.spacing or 1.0))
-        extreme = float(values[np.argmin(line.values)])
-        return self._add(kind, line, (0.0, 0.0, 0.0, 0.0, jam_density, 0.0, 0.0), extreme, table)
+        return self._add(kind, line, halves + table, rise)
 
-    def _add(
-        self, kind: int, shape: Shape, halves: tuple[float, ...], extreme: float, table: tuple[Any, ...] = (0, 0, 0, 0)
-    ) -> int:
-        # Without convexity, a limiter steeper than minmod can settle on a wrong composite wave.
-        steepening = 2.0 if shape.convex else 1.0
-        return self._shapes.append([(kind, shape.a, shape.b, *halves, extreme, *table, steepening)])
+    def _add(self, kind: int, shape: Shape, fields: tuple[Any, ...], rise: float) -> int:
+        """`fields` are those of the struct Shape from `base` to `pieces_per_unit`."""
+        return self._shapes.append([(kind, shape.a, shape.b, *fields, 0.0 if shape.convex else rise)])
 
 
 def _closed_kind(left: tuple[float, float], right: tuple[float, float]) -> int:

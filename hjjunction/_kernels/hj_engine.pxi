@@ -78,7 +78,7 @@ cdef bint sweep_edge(void* job, Index item, double* u, Index n, double* new, dou
     """One step on part of an edge. Its two ends keep their gradient, which is wrong but stable."""
     cdef HJ* hj = <HJ*>job
     cdef const Edge* edge = hj.edges + item
-    update_interior(&hj.loop, hj.loop.shapes + edge.shape, edge.dx, edge.inverse_dx, u, n, new, work)
+    update_interior(&hj.loop, hj.loop.shapes + edge.shape, edge.nodes - 1, edge.dx, edge.inverse_dx, u, n, new, work)
     new[0] = new[1] - (u[1] - u[0])
     new[n - 1] = new[n - 2] + (u[n - 1] - u[n - 2])
     return True

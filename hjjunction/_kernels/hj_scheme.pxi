@@ -50,9 +50,9 @@ cdef void update_from_halves(Input u, Index n, double dt, Input minus, Input plu
         new[i] = multiply_add(-dt, larger(plus[i - 1], minus[i]), u[i])
 
 
-cdef void update_interior(const Loop* loop, const Shape* H, double dx, double inverse_dx, double* u, Index n,
-                          double* new, double* work) noexcept nogil:
-    """Write new[1 : n - 1]."""
+cdef void update_interior(const Loop* loop, const Shape* H, Index cells, double dx, double inverse_dx, double* u,
+                          Index n, double* new, double* work) noexcept nogil:
+    """Write new[1 : n - 1], for n nodes of an edge that has `cells` in all."""
     cdef double* p = work
     cdef double* minus = work + loop.row_length
     cdef double* plus = work + 2 * loop.row_length
@@ -68,5 +68,5 @@ cdef void update_interior(const Loop* loop, const Shape* H, double dx, double in
         gradients(u, n, inverse_dx, p)
         both_halves(H, loop.pool, p, n - 1, minus, plus)
         if loop.order == 2:
-            sharpen(H, p, n - 1, loop.dt * inverse_dx, -1.0, minus, plus, new)
+            sharpen(H, p, n - 1, loop.dt * inverse_dx, -1.0, cells, minus, plus, new)
         update_from_halves(u, n, loop.dt, minus, plus, new)

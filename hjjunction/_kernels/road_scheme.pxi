@@ -91,7 +91,7 @@ cdef void inner_fluxes(const Roads* roads, const Link* link, double* density, In
         return
     both_halves(f, loop.pool, density, n, demand, supply)
     if loop.order == 2:
-        sharpen(f, density, n, dt * link.inverse_width, 1.0, demand, supply, flux)
+        sharpen(f, density, n, dt * link.inverse_width, 1.0, link.cells, demand, supply, flux)
     for zone in range(first_zone, stop_zone):
         if is_active(roads, roads.zones + zone):
             for cell in range(roads.zones[zone].first_cell, roads.zones[zone].stop_cell):

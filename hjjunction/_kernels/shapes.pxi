@@ -31,7 +31,7 @@ cdef struct Shape:
     Index pieces
     double origin
     double pieces_per_unit
-    double steepening  # of the second-order limiter, from 1 to 2
+    double filter_scale  # for second order: 0 if the shape is convex or concave, else the range of its values
 
 
 cdef inline double quadratic(double s, double slope, double curve) noexcept nogil:

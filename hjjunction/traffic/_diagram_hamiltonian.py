@@ -21,6 +21,9 @@ class DiagramHamiltonian(Tabulated):
     def __repr__(self) -> str:
         return f"<Hamiltonian of a diagram, least at p0 = {self.p0:g}, where it is {self.minimum:g}>"
 
+    def _rise(self, level: float) -> float:
+        return max(level, 0.0) - self.minimum  # the capacity, so that labels and densities stay equivalent
+
     def _values(self, p: Array) -> Array:
         inside = np.clip(p, self._ends[-1], self._ends[+1])
         slope = np.where(p < inside, self._slopes[-1], self._slopes[+1])
