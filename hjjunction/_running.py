@@ -17,7 +17,9 @@ from hjjunction._version import __version__
 _FACTS = kernels.build_facts()
 _IMPORTED_IN = os.getpid()
 _SLICE = 0.1  # seconds in the kernel, after which Python sees signals
-_FIRST_SLICE = 5e7  # updates
+_BETWEEN_TRIALS = 0.5  # seconds
+_FIRST_SLICE = 6e7  # updates in tiles
+_STEPS_ARE_SLOWER = 8  # than tiles, at worst
 # The least work for one thread that repays starting it and waiting for it, in cell updates.
 _PER_BLOCK, _PER_STEP = 16_000, 40_000
 UPDATES_PER_ITEM = 25  # what a junction or the ends of a road cost, in cell updates
@@ -65,27 +67,50 @@ def progress_bar(total: int, shown: bool, unit: str) -> Iterator[Callable[[int],
 
 
 class Runner:
-    """Advances an engine in slices of about a tenth of a second. Where they end does not change the result."""
+    """Advances an engine in slices of about a tenth of a second.
+
+    Neither the slices nor the threads change the result. So where threads may not pay (they wait for each other at
+    every step, or other work holds a core), one thread and all of them are both tried, and the faster is kept.
+    """
 
     def __init__(self, engine: "kernels.Engine", threads: int, tiled: float, stepped: float, items: int) -> None:
         """`tiled` and `stepped` are the cell updates in one step: in tiles, and in the `items` that are not."""
         self.engine = engine
-        self.tile_threads = max(1, min(threads, int(tiled // _PER_BLOCK)))
-        self.step_threads = max(1, min(threads, int(stepped // _PER_STEP)))
-        self._shared_from = max(2, int(items * self.step_threads * _PER_STEP / max(stepped, 1.0) / 4))
-        self._slice = max(1, int(_FIRST_SLICE / (tiled + stepped)))
+        self._tile_threads = max(1, min(threads, int(tiled // _PER_BLOCK)))
+        self._step_threads = max(1, min(threads, int(stepped // _PER_STEP)))
+        self._shared_from = max(2, int(items * self._step_threads * _PER_STEP / max(stepped, 1.0) / 4))
+        self._first_steps = max(1, int(_FIRST_SLICE / (tiled + _STEPS_ARE_SLOWER * stepped)))
+        self._block = int(kernels.HALO) if tiled else 1
+        self._step_time: dict[bool, float] = {}  # by whether threads were used
+        self._threaded = self._tile_threads * self._step_threads > 1
+        self._in_doubt = self._step_threads > 1
+        self._since_trial = _BETWEEN_TRIALS
 
     def run(self, stop: int, report: Callable[[int], object] = lambda done: None) -> None:
-        # OpenMP's threads do not survive a fork, and a child that waited for them would hang.
-        threads = (self.tile_threads, self.step_threads) if os.getpid() == _IMPORTED_IN else (1, 1)
+        if os.getpid() != _IMPORTED_IN:  # OpenMP's threads do not survive a fork, and waiting for them would hang
+            self._threaded = self._in_doubt = False
         while (start := self.engine.step) < stop:
             if (cancelled := CANCELLED.get()) is not None and cancelled.is_set():
                 raise KeyboardInterrupt
-            steps = min(self._slice, stop - start)
-            began = time.perf_counter()
-            self.engine.advance(start + steps, *threads, self._shared_from)
-            elapsed = max(time.perf_counter() - began, 1e-6)
-            self._slice = max(1, min(int(steps * _SLICE / elapsed), 8 * self._slice))
-            if self._slice > kernels.HALO // 4:  # whole blocks, even if they take a little longer
-                self._slice += -self._slice % kernels.HALO
+            trial = self._in_doubt and bool(self._step_time) and self._since_trial >= _BETWEEN_TRIALS
+            threaded = self._threaded != trial
+            steps = min(self._steps_in(_SLICE / 10 if trial else _SLICE, threaded), stop - start)
+            self._advance(steps, threaded)
+            if trial:
+                self._threaded, self._since_trial = self._step_time[True] < self._step_time[False], 0.0
             report(steps)
+
+    def _steps_in(self, seconds: float, threaded: bool) -> int:
+        known = self._step_time.get(threaded) or self._step_time.get(not threaded)
+        steps = max(1, int(seconds / known)) if known else self._first_steps
+        return steps + -steps % self._block if 4 * steps >= self._block else steps  # whole blocks, within reason
+
+    def _advance(self, steps: int, threaded: bool) -> None:
+        threads = (self._tile_threads, self._step_threads) if threaded else (1, 1)
+        began, busy_before = time.perf_counter(), time.process_time()
+        self.engine.advance(self.engine.step + steps, *threads, self._shared_from)
+        elapsed = max(time.perf_counter() - began, 1e-6)
+        if threaded and elapsed > _SLICE / 2 and time.process_time() - busy_before < 0.8 * max(threads) * elapsed:
+            self._in_doubt = True
+        self._step_time[threaded] = elapsed / steps
+        self._since_trial += elapsed

@@ -1,7 +1,7 @@
 # Arithmetic, and the one place where work is shared between threads.
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -48,18 +48,26 @@ cdef void* address(array) except? NULL:
     return <void*>&raw[0] if raw.shape[0] else NULL
 
 
-cdef void share_out(Task task, void* job, Index first, Index stop, int threads, Index parts) noexcept nogil:
+cdef inline void do_part(Task task, void* job, Index first, Index count, Index part, Index parts, int thread
+                         ) noexcept nogil:
+    cdef size_t mode = flush_denormals()
+    task(job, first + count * part // parts, first + count * (part + 1) // parts, thread)
+    restore_mode(mode)
+
+
+cdef void share_out(Task task, void* job, Index first, Index stop, int threads, Index parts_each) noexcept nogil:
     """Run a task on independent items. No result depends on which thread takes which."""
-    cdef Index part
-    cdef size_t mode
-    for part in prange(parts, num_threads=threads, schedule="dynamic"):
-        mode = flush_denormals()
-        task(job, first + (stop - first) * part // parts, first + (stop - first) * (part + 1) // parts, threadid())
-        restore_mode(mode)
+    cdef Index part, parts = threads * parts_each
+    if parts_each == 1:  # the same items go to the same core every time, and stay in its cache
+        for part in prange(parts, num_threads=threads, schedule="static"):
+            do_part(task, job, first, stop - first, part, parts, threadid())
+    else:
+        for part in prange(parts, num_threads=threads, schedule="dynamic"):
+            do_part(task, job, first, stop - first, part, parts, threadid())
 
 
 cdef inline void run(Task task, void* job, Index first, Index stop, int threads, Index parts_each) noexcept nogil:
     if threads > 1:
-        share_out(task, job, first, stop, threads, threads * parts_each)
+        share_out(task, job, first, stop, threads, parts_each)
     else:  # no call into OpenMP, which would hang in a forked child
         task(job, first, stop, 0)
