@@ -43,4 +43,6 @@ __all__ = [
     "solve",
 ]
 
-__getattr__, __dir__ = lazy_names(__name__, {"Convergence": "_convergence", "convergence": "_convergence"})
+__getattr__, __dir__ = lazy_names(
+    __name__, {"Convergence": "_convergence", "convergence": "_convergence", "exact": "exact"}
+)

@@ -10,6 +10,7 @@ __getattr__, __dir__ = lazy_names(
         "write_scenario": "_scenario_writer",
         "read_result": "_results",
         "write_result": "_results",
+        "ImportReport": "_report",
         "ImportedNetwork": "_imported",
         "read_network": "_networks",
         "read_gmns": "_gmns",

@@ -7,7 +7,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -43,9 +43,9 @@ def staged_files(folder: PathLike, names: Collection[str], overwrite: bool, opti
     folder = as_path(folder)
     if not overwrite:
         refuse_existing(folder, names, option)
-    if blocked := [name for name in names if (folder / name).is_dir()]:
+    if blocked := [name for name in names if os.path.isdir(folder / name)]:
         raise InputError(f"Cannot write {folder / blocked[0]}: it is a folder.")
-    is_new, scratch = not folder.exists(), None
+    new_folders, scratch = [path for path in (folder, *folder.parents) if not os.path.lexists(path)], None
     try:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
@@ -66,8 +66,9 @@ def staged_files(folder: PathLike, names: Collection[str], overwrite: bool, opti
     finally:
         if scratch is not None:
             shutil.rmtree(scratch, ignore_errors=True)
-            if is_new and not any(folder.iterdir()):
-                folder.rmdir()
+        with suppress(OSError):  # unless they now hold something
+            for path in new_folders:
+                path.rmdir()
 
 
 @contextmanager

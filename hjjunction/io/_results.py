@@ -1,5 +1,7 @@
 """Stored results: NetCDF-4 files."""
 
+import h5py
+import numpy as np
 import xarray as xr
 
 from hjjunction._checks import fits_in_memory, instance
@@ -50,12 +52,13 @@ def read_result(path: PathLike) -> Result:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
+        with h5py.File(path, "r") as file:  # h5netcdf cannot clean up after a header that it fails to read
+            version = dict(file.attrs).get("hjjunction_format")
+        if version is None:
+            raise InputError(f"{path} is not a result of hjjunction: it has no attribute hjjunction_format.")
+        if (version := int(np.ravel(version)[0])) != FORMAT:
+            raise InputError(f"{path} has format {version}, but this version reads {FORMAT}. Upgrade hjjunction.")
         with xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as data:
-            version = data.attrs.get("hjjunction_format")
-            if version is None:
-                raise InputError(f"{path} is not a result of hjjunction: it has no attribute hjjunction_format.")
-            if version != FORMAT:
-                raise InputError(f"{path} has format {version}, but this version reads {FORMAT}. Upgrade hjjunction.")
             fits_in_memory(data.nbytes / 4, str(path), "Open it with xarray, which reads only what is asked for.")
             return Result(from_dataset(data))
     except InputError:

@@ -64,6 +64,6 @@ def gradients(
     bounds[0].set_label("bounds")
     ax.set(xlabel=with_unit("time", time_unit), ylabel=with_unit("gradient", gradient_unit))
     ax.set_title(literal(edge_label(sol._graph, index)))
-    ax.margins(x=0)
-    ax.legend(fontsize="small")
+    ax.margins(x=0, y=0.16)  # room for the legend
+    ax.legend(fontsize="small", loc="upper center", ncols=3, frameon=False, columnspacing=1)
     return ax

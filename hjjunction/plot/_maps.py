@@ -7,6 +7,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from hjjunction._checks import Array, finite, instance, positive
@@ -21,6 +22,7 @@ from hjjunction.traffic._units import quantity
 _CONGESTION = LinearSegmentedColormap.from_list("congestion", ["#b9c4cc", "#f6c445", "#e8692c", "#b5121b", "#3d0a24"])
 _MOST_PIECES = 30_000  # beyond this, each edge is drawn in one colour
 _MOST_NAMES = 30
+_NAME_STYLE: dict[str, Any] = {"fontsize": "small", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
 
 
 def graph(sol: Solution, t: float | None = None, *, ax: Axes | None = None) -> Axes:
@@ -109,7 +111,7 @@ def _draw(ax: Axes, layout: Layout, pieces: NDArray[np.int64], label: str, **col
     if len(layout.vertices) <= _MOST_NAMES:
         ax.plot(*layout.points.T, "o", color="black", markersize=3)
         for vertex, (x, y) in zip(layout.vertices, layout.points, strict=True):
-            ax.annotate(literal(vertex), (x, y), (4, 5), textcoords="offset points", fontsize="small")
+            ax.annotate(literal(vertex), (x, y), (0, 7), textcoords="offset points", ha="center", **_NAME_STYLE)
     ax.margins(0.1 if len(layout.vertices) <= _MOST_NAMES else 0.02)
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")

@@ -34,7 +34,7 @@ def mark_nodes(ax: Axes, roads: list[RoadResult], axis: Literal["x", "y"]) -> No
         )
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         align = {"ha": "center", "va": "top"} if axis == "x" else {"ha": "right", "va": "center"}
-        ax.text(*xy, literal(road.to_node), fontdict=align, transform=frame, fontsize="small", bbox=box)
+        ax.text(*xy, f"node {literal(road.to_node)}", fontdict=align, transform=frame, fontsize="small", bbox=box)
 
 
 def _needs_times(result: Result) -> None:
@@ -97,6 +97,7 @@ def label_surface(result: Result, route: str | Sequence[str], *, ax: Axes | None
     space: Any = axes(ax, projection="3d")
     space.plot_surface(*np.meshgrid(result.t, faces, indexing="ij"), surface, cmap="viridis", rcount=80, ccount=80)
     space.set(xlabel=with_unit("time", units.time), ylabel=with_unit("position", units.length), zlabel="label (veh)")
+    space.locator_params(nbins=4)
     space.view_init(elev=25, azim=130)
     space.set_box_aspect(None, zoom=0.88)
     drawn: Axes = space

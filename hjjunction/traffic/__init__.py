@@ -64,7 +64,7 @@ __getattr__, __dir__ = lazy_names(
         "assign": "_assignment",
         "fit_diagram": "_fit",
         "Measurements": "_measurements",
-        "Corridor": "_corridor",
+        "exact": "exact",
         "Replay": "_replay",
         "replay": "_replay",
         "Calibration": "_calibration",

@@ -1,0 +1,5 @@
+"""`python -m hjjunction` is the command."""
+
+from hjjunction.cli import main
+
+main()

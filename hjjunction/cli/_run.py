@@ -1,0 +1,152 @@
+"""`hjjunction run`, `check` and `example`."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hjjunction import examples, io
+from hjjunction._checks import non_negative
+from hjjunction._errors import InputError
+from hjjunction.cli._common import output_folder, output_options, save_figure, staged_output
+from hjjunction.cli._import_options import import_options
+from hjjunction.io._output import write_csv
+from hjjunction.traffic import Result, Simulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HOUR = 3600.0  # an imported network has that long of demand by default, and that long to clear
+_PICTURES = {"map.png": "network", "totals.png": "totals", "network_diagram.png": "network_diagram"}
+_FILES = ("summary.json", "roads.csv", "network.csv", "detectors.csv", "result.nc", "import.txt", *_PICTURES)
+
+
+def _scenario_options(command: Any) -> Any:
+    for decorate in (
+        import_options,
+        click.option("--demand-scale", type=float, metavar="K", help="Multiply all demand by K."),
+        click.option("--dt", type=float, metavar="S", help="The time step in seconds [the scenario's, or 1]."),
+        click.option(
+            "--t-end", type=float, metavar="S", help="Seconds to simulate [the scenario's, or an hour past the demand]."
+        ),
+        click.argument("path", metavar="SCENARIO", type=click.Path(path_type=Path, readable=False)),
+    ):
+        command = decorate(command)
+    return command
+
+
+def _load(
+    path: Path, progress: bool, t_end: float | None, dt: float | None, demand_scale: float | None, **importing: Any
+) -> tuple["io.Scenario", str | None]:
+    """The scenario as the options change it, and the report of its import if it was imported."""
+    importing = {name: value for name, value in importing.items() if value is not None}
+    scale = 1.0 if demand_scale is None else non_negative(demand_scale, "--demand-scale")
+    given: dict[str, Any] = {name: value for name, value in (("t_end", t_end), ("dt", dt)) if value is not None}
+    if path.suffix.lower() != ".toml":
+        imported = io.read_network(path, demand_scale=scale, progress=progress, **importing)
+        return io.Scenario(imported.network, **{"t_end": importing.get("period", _HOUR) + _HOUR, **given}), str(
+            imported.report
+        )
+    if importing:
+        option = "--" + next(iter(importing)).replace("_", "-")
+        raise InputError(f"{option} is for imported networks. {path} states its own units and demand.")
+    scenario = io.read_scenario(path)
+    if t_end is not None and getattr(scenario.save_at, "ndim", 0):  # a list of times, which must lie in the run
+        times: Any = scenario.save_at
+        given["save_at"] = [*times[times < t_end], t_end]
+    return dataclasses.replace(scenario, network=scenario.network.with_demand_scaled(scale), **given), None
+
+
+@click.command()
+@_scenario_options
+@click.option("--threads", type=int, metavar="N", help="The most threads to use [all cores].")
+@output_options("out/NAME")
+def run(path: Path, threads: int | None, out: Path | None, overwrite: bool, quiet: bool, **options: Any) -> None:
+    """Simulate a scenario file or a published network.
+
+    SCENARIO is a .toml file, a folder of GMNS or TNTP files, or an OSMnx .graphml file.
+    """
+    from hjjunction import plot
+
+    folder = output_folder(out, path.resolve().stem, _FILES, overwrite)
+    with staged_output(folder, _FILES, overwrite) as scratch:
+        scenario, report = _load(path, not quiet, **options)
+        if report is not None:
+            click.echo(report + "\n")
+            (scratch / "import.txt").write_text(report + "\n", encoding="utf-8")
+        try:
+            result = scenario.simulate(threads=threads, progress=not quiet)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        (scratch / "summary.json").write_text(json.dumps(dataclasses.asdict(result.summary), indent=2) + "\n")
+        roads = result.road_table()
+        write_csv(roads.reset_index(), scratch / "roads.csv")
+        write_csv(result.network_table().reset_index(), scratch / "network.csv")
+        if scenario.network.detectors:
+            write_csv(result.detector_table(), scratch / "detectors.csv")
+        io.write_result(scratch / "result.nc", result)
+        for name, picture in _PICTURES.items():
+            save_figure(getattr(plot, picture)(result).figure, scratch / name)
+    click.echo(_summary(result, roads))
+    click.echo(f"\nTables, pictures and the stored result are in {folder}")
+
+
+def _summary(result: Result, roads: "pd.DataFrame") -> str:
+    total, units = result.summary, result._record.units
+    vehicle_time, hours = "veh h" if units.time else "", units.long_time
+    digits = 1 if units.time else 4
+    rows = [
+        *([("on the roads at first", total.initial, "veh")] if total.initial else []),
+        ("demanded", total.demanded, "veh"),
+        ("exited", total.exited, "veh"),
+        ("still on the roads", total.on_roads, "veh"),
+        ("still waiting to enter", total.waiting, "veh"),
+        ("total travel time", total.total_travel_time / hours, vehicle_time),
+        ("total delay", total.total_delay / hours, vehicle_time),
+        ("  in waiting to enter", max(total.total_delay - roads["total_delay"].sum(), 0.0) / hours, vehicle_time),
+    ]
+    lines = [f"{len(result):,} roads, from t = 0 to {result.t_end:g} {units.time}".rstrip()]
+    lines += [f"  {name:<24}{value:>14,.{digits}f} {unit}".rstrip() for name, value, unit in rows]
+    if result.gridlock:
+        lines.append(f"  gridlock from t = {result.gridlock.time:.0f}, on {len(result.gridlock.roads):,} roads")
+    worst = roads[roads["total_delay"] > 1e-6 * total.total_travel_time].nlargest(5, "total_delay")
+    if len(worst):
+        headings = {"total_delay": vehicle_time, "mean_delay": units.time, "max_queue": units.length}
+        worst = worst[list(headings)].assign(total_delay=worst["total_delay"] / hours)
+        worst.columns = [name.replace("_", " ") + (f" ({unit})" if unit else "") for name, unit in headings.items()]
+        worst.index = [repr(name)[1:-1] for name in worst.index]  # no control characters on the terminal
+        lines += ["", "Roads with the most delay", worst.to_string(float_format=f"{{:,.{digits}f}}".format)]
+    return "\n".join(lines)
+
+
+@click.command()
+@_scenario_options
+def check(path: Path, **options: Any) -> None:
+    """Check a scenario file or a published network, without running it."""
+    scenario, report = _load(path, False, **options)
+    network = scenario.network
+    try:  # setting a run up finds what depends on the grid, such as a step that is too long
+        if scenario.scheme == "labels":
+            scenario.simulate(t_end=1e-9, save_at=1)
+        t_end = scenario.t_end or _HOUR
+        simulation = Simulation(
+            network, t_end, scenario.dx, scenario.dt, save_at=scenario.save_at, order=scenario.order
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if report is not None:
+        click.echo(report + "\n")
+    cells, steps = simulation._run.grid.initial.size, simulation._run.times.steps
+    ending = f"{steps:,} steps" if scenario.t_end else "no t_end, so run needs --t-end"
+    click.echo(
+        f"{path} is valid: {len(network.roads):,} roads, {len(network.nodes):,} nodes, {cells:,} cells, {ending}."
+    )
+
+
+@click.command()
+@click.argument("name")
+def example(name: str) -> None:
+    """Print an example scenario file: arterial or freeway."""
+    click.echo(examples.scenario_path(name).read_text(encoding="utf-8"), nl=False)
