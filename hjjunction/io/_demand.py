@@ -10,7 +10,7 @@ import numpy as np
 
 from hjjunction._checks import Array
 from hjjunction._errors import InputError
-from hjjunction.io._cells import as_id
+from hjjunction.io._cells import as_id, is_number
 from hjjunction.io._output import PathLike, as_path
 from hjjunction.io._report import Notes
 from hjjunction.io._table import Table, parse_table
@@ -68,7 +68,7 @@ def _from_table(table: Table) -> Demand:
 
 def _is_matrix(table: Table) -> bool:
     """Origins go down the first column, and destinations along the header."""
-    if len(table.header) < 2:
+    if len(table.header) < 2 or is_number(table.header[0]):  # a number there is a list of pairs with no header
         return False
     across = {as_id(name) for name in table.header[1:]}
     return all(name.isdigit() for name in across if name) or bool(

@@ -35,6 +35,7 @@ def read_gmns(
     routing: Routing = "equilibrium",
     period: float | None = None,
     profile: ProfileLike | None = None,
+    progress: bool = False,
 ) -> ImportedNetwork:
     """Read a GMNS network, or one in the dialect of Path4GMNS, DTALite or osm2gmns.
 
@@ -50,10 +51,10 @@ def read_gmns(
         What a link's capacity is for. By default a lane, unless the values show that it is the link.
     timing_plan : str, optional
         The id of the signal timing plan to run. By default, each controller's first that has a cycle length.
-    demand, demand_scale, routing, period, profile
+    demand, demand_scale, routing, period, profile, progress
         As for `read_network`.
     """
-    options = DemandOptions(demand, demand_scale, routing, period, profile)
+    options = DemandOptions(demand, demand_scale, routing, period, profile, progress)
     if capacity_per is not None and not (isinstance(capacity_per, str) and capacity_per in ("lane", "link")):
         raise InputError(f"{option('capacity_per')} must be 'lane' or 'link', not {capacity_per!r}.")
     tables = Tables(path)
@@ -75,7 +76,7 @@ def read_gmns(
 
     kinds = zip(nodes, node_table.text(node_table.find("node_type")), strict=True)
     centroids = {node for node, kind in kinds if "centroid" in kind.lower()}
-    zones = _zones(node_table, nodes, centroids)
+    zones = _zones(node_table, nodes, centroids, notes)
     own_demand = tables.path("demand") if demand is None else None
     return assemble(Parts(links, coordinates, own_demand, zones, centroids, banned, signals), options, notes)
 
@@ -85,10 +86,15 @@ def _coordinates(table: Table, nodes: list[str], crs: str) -> Coordinates:
     return to_plane(nodes, table.numbers(x), table.numbers(y), crs)
 
 
-def _zones(table: Table, nodes: list[str], centroids: set[str]) -> Mapping[str, list[str]]:
+def _zones(table: Table, nodes: list[str], centroids: set[str], notes: Notes) -> Mapping[str, list[str]]:
     """The nodes at which each zone's trips start and end: its centroids, or if it has none, all its nodes."""
     members = defaultdict(list)
     for node, zone in zip(nodes, table.ids(table.find("zone_id"), required=False), strict=True):
         if zone:
             members[zone].append(node)
+    numbered = {zone for zone, own in members.items() if zone in own}
+    if not centroids and len(numbered) > 0.9 * len(members):  # centroids are often unmarked, but have their zone's id
+        centroids = numbered
+        if wide := sum(len(members[zone]) > 1 for zone in numbered):
+            notes.add(f"In {wide:,} zone(s) of several nodes, trips start and end at the node that has the zone's id.")
     return {zone: [node for node in own if node in centroids] or own for zone, own in members.items()}

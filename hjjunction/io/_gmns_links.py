@@ -8,7 +8,7 @@ import numpy as np
 from hjjunction._checks import Array
 from hjjunction.io._coordinates import Coordinates
 from hjjunction.io._gmns_tables import foreign_ids, unique_ids
-from hjjunction.io._gmns_units import Config, capacity_is_per_link, free_speeds
+from hjjunction.io._gmns_units import Config, capacity_is_per_link, free_speeds, stated_unit
 from hjjunction.io._links import (
     Links,
     check_capacities,
@@ -24,7 +24,7 @@ from hjjunction.io._road_classes import CLASSES, road_class
 from hjjunction.io._table import Table
 from hjjunction.io._unit_evidence import settle_length
 
-_CARS = ("all", "auto", "autos", "automobile", "car", "cars", "sov", "drive", "vehicle", "motor_vehicle", "a", "c", "p")
+_CARS = {"auto", "autos", "automobile", "car", "cars", "sov", "drive", "motor_vehicle"}
 _OTHERS = ("walk", "bike", "bicycle", "ped", "pedestrian", "foot", "bus", "transit", "rail", "railway", "w", "b")
 _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False)
@@ -49,7 +49,8 @@ def read_links(
     classes = [road_class(kind) or CLASSES["other"] for kind in kinds]
 
     lengths, straight = table.numbers(table.find("length"), least=0), coordinates.distances(tails, heads)
-    unit = settle_length(lengths, straight, coordinates, config.length, notes, config.short_length)
+    stated = stated_unit(table.find("length"), "length", config.length)
+    unit = settle_length(lengths, straight, coordinates, stated, notes, config.short_length)
     lengths = _fill_lengths(table, lengths * unit.size, straight, coordinates, notes)
     speeds = free_speeds(table, lengths, unit, config, notes)
     lanes, capacity = _lanes(table), _capacity(table)
@@ -90,7 +91,7 @@ def _for_cars(table: Table, groups: Table | None) -> list[bool]:
     classes = {kind: road_class(kind) for kind in set(kinds)}
     is_open = (_lanes(table) != 0) & (_capacity(table) != 0)
     return [
-        bool(has_room and not (named[use] and named[use] <= others) and (classes[kind] or named[use] & {*_CARS[1:]}))
+        bool(has_room and not (named[use] and named[use] <= others) and (classes[kind] or named[use] & _CARS))
         for use, kind, has_room in zip(uses, kinds, is_open, strict=True)
     ]
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from hjjunction.io._gmns_tables import foreign_ids
 from hjjunction.io._links import Links
 from hjjunction.io._report import Notes
+from hjjunction.io._ring_barrier import Turn
 from hjjunction.io._table import Table
-
-Turn = tuple[str, str]
 
 
 class Movement(NamedTuple):
@@ -51,7 +50,7 @@ def read_movements(
     if (table.numbers(table.find("penalty")) > 0).any() or (table.numbers(table.find("capacity")) > 0).any():
         notes.add("The movements' penalties and capacities are not modelled.")
     ids = table.ids(table.find("mvmt_id"), required=False)
-    return dict(zip(ids, movements, strict=True)), banned  # type: ignore[return-value]
+    return dict(zip(ids, movements, strict=True)), banned
 
 
 def ways_out_by_node(links: Links) -> dict[str, list[str]]:

@@ -41,7 +41,8 @@ def read_signals(
     phases = _phases(phase_table, plan_table, plans, served, notes)
     coordination = _coordination(tables.read("signal_coordination"))
 
-    ways_out, possible = ways_out_by_node(links), defaultdict(list)
+    ways_out = ways_out_by_node(links)
+    possible: dict[str, list[Turn]] = defaultdict(list)
     for road, node in zip(links.names, links.heads, strict=True):
         possible[node] += [(road, way) for way in ways_out[node] if (road, way) not in banned]
     signals: dict[str, Signal] = {}
@@ -169,8 +170,10 @@ def _coordination(table: Table | None) -> dict[tuple[str, str], tuple[float, flo
         [m not in _REFERENCES for m in moments], column, f"one of {listed(filter(None, _REFERENCES))} is needed"
     )
     offsets = given_or(table.numbers(table.find("offset")), 0.0).tolist()
-    values = zip(offsets, table.numbers(table.find("coord_phase")).tolist(), map(_REFERENCES.get, moments), strict=True)
-    return dict(zip(zip(table.ids("timing_plan_id"), table.ids("controller_id"), strict=True), values, strict=True))  # type: ignore[arg-type]
+    values = zip(
+        offsets, table.numbers(table.find("coord_phase")).tolist(), map(_REFERENCES.__getitem__, moments), strict=True
+    )
+    return dict(zip(zip(table.ids("timing_plan_id"), table.ids("controller_id"), strict=True), values, strict=True))
 
 
 def _offset(coordination: tuple[float, float, int] | None, phases: list[TimedPhase], timing: Timing) -> float:

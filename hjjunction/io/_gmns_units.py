@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from hjjunction._checks import Array
 from hjjunction.io._links import MOST_IN_A_LANE
 from hjjunction.io._report import Notes
-from hjjunction.io._table import Table
+from hjjunction.io._table import Table, unit_in_name
 from hjjunction.io._unit_evidence import Unit, check_speeds, from_option, typical
-from hjjunction.io._unit_names import KMH, MPH, Kind, option, parse_unit
+from hjjunction.io._unit_names import KMH, MPH, Kind, find_unit, option, parse_unit
 
 
 class Config:
@@ -33,16 +33,23 @@ class Config:
         return Unit(text, parse_unit(text, kind, table.where(0, name)), "config.csv")
 
 
+def stated_unit(column: str | None, kind: Kind, otherwise: Unit | None) -> Unit | None:
+    """A unit in a column's name, as in "length (ft)", yields only to the user's own."""
+    size = find_unit(name := unit_in_name(column), kind)
+    return Unit(name, size, "the header") if size and not (otherwise and otherwise.by_user) else otherwise
+
+
 def free_speeds(table: Table, lengths: Array, length_unit: Unit, config: Config, notes: Notes) -> Array:
     """In m/s. `lengths` are in m."""
-    values = table.numbers(table.find("free_speed", "speed", "speed_limit"), least=0)
+    column = table.find("free_speed", "speed", "speed_limit")
+    values, stated = table.numbers(column, least=0), stated_unit(column, "speed", config.speed)
     values[values == 0] = np.nan
     if not (count := np.count_nonzero(values > 0)):
         return values
     overrule = f"To overrule this, set {option('speed_unit')}."
-    if config.speed is not None:
-        name, speeds = config.speed.name, values * config.speed.size
-        notes.add(f"Speeds are in {name}, from {config.speed.origin}.")
+    if stated is not None:
+        name, speeds = stated.name, values * stated.size
+        notes.add(f"Speeds are in {name}, from {stated.origin}.")
     elif (in_mph := _copied_from_mph(table, values)).any():
         name, speeds = "mph and km/h", values * np.where(in_mph, MPH, KMH)
         notes.alert(

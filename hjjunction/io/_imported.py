@@ -10,11 +10,12 @@ from hjjunction._errors import InputError
 from hjjunction._profiles import ProfileLike
 from hjjunction.io._coordinates import Coordinates
 from hjjunction.io._demand import Demand, DemandLike, read_demand
-from hjjunction.io._links import Links, build_roads
+from hjjunction.io._links import Links, build_roads, merge_priorities
 from hjjunction.io._report import ImportReport, Notes
 from hjjunction.io._unit_names import option
-from hjjunction.traffic._assignment import Assignment, Routing, checked_routing, route, shortfalls
+from hjjunction.traffic._assignment import USUAL_GAP, Assignment, Routing, checked_routing, route, shortfalls
 from hjjunction.traffic._network import Network
+from hjjunction.traffic._rules import Turns
 from hjjunction.traffic._signals import Signal
 from hjjunction.traffic._trips import Trips, as_departures, gather_trips
 
@@ -64,9 +65,11 @@ class DemandOptions:
         routing: Routing,
         period: float | None,
         profile: ProfileLike | None,
+        progress: bool,
     ) -> None:
         self.demand, self.scale = demand, non_negative(scale, option("demand_scale"))
         self.routing, self.departures = checked_routing(routing), as_departures(profile, period)
+        self.progress = progress
 
 
 def assemble(parts: Parts, options: DemandOptions, notes: Notes) -> ImportedNetwork:
@@ -76,12 +79,25 @@ def assemble(parts: Parts, options: DemandOptions, notes: Notes) -> ImportedNetw
         if node in parts.coordinates.positions:
             network.set_position(node, *parts.coordinates.positions[node])
     notes.count("nodes_without_position", len(nodes) - len(network.positions), "node(s) have no position for maps.")
-    for node, signal in parts.signals.items():
-        network.set_node(node, signal)
+    priorities = merge_priorities(network)
+    for node in {**parts.signals, **priorities}:
+        network.set_node(node, Turns(signal=parts.signals.get(node), priority=priorities.get(node)))
+    if priorities:
+        notes.add(f"At {len(priorities):,} node(s), a link of unlimited capacity merges as the largest other one does.")
 
     trips = _trips(parts, options, nodes, notes)
     no_through = nodes.intersection(parts.no_through)
-    assignment = route(network, trips, costs, options.departures, options.routing, parts.banned, no_through)
+    assignment = route(
+        network,
+        trips,
+        costs,
+        options.departures,
+        options.routing,
+        parts.banned,
+        no_through,
+        USUAL_GAP,
+        options.progress,
+    )
     notes.counts.update(
         roads=len(network.roads),
         nodes=len(nodes),

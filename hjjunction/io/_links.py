@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ MOST_LINKS = 2_000_000
 JAM_DENSITY = 150.0  # veh/km for one lane
 LANE_CAPACITY = 2000.0  # veh/h; it gives the lanes of a link that has only a capacity
 MOST_IN_A_LANE = 2600.0  # veh/h; a capacity above this is that of several lanes
+UNLIMITED_CAPACITY = 30_000.0  # veh/h; a capacity above this stands for no limit
 CONNECTOR_LENGTH = 50.0  # m
 _SHORTEST, _LONGEST = 0.5, 2e6  # m
 _SLOWEST, _FAST, _FASTEST = 0.01 * KMH, 200 * KMH, 1000 * KMH
@@ -43,9 +45,10 @@ class Links:
     beta: Array
     toll: Array  # for routing, as a time
 
-    def take(self, rows: Sequence[int]) -> "Links":
+    def take(self, rows: list[int]) -> "Links":
         columns = [getattr(self, field.name) for field in fields(self)]
-        return Links(*([c[row] for row in rows] if isinstance(c, list) else c[list(rows)] for c in columns))  # type: ignore[arg-type]
+        chosen: list[Any] = [[c[row] for row in rows] if isinstance(c, list) else c[rows] for c in columns]
+        return Links(*chosen)
 
 
 def unknown(count: int) -> Array:
@@ -128,6 +131,16 @@ def build_roads(links: Links, notes: Notes) -> tuple[Network, Costs]:
         given_or(links.beta, USUAL_BPR[1]),
         given_or(links.toll, 0.0),
     )
+
+
+def merge_priorities(network: Network) -> dict[str, dict[str, float]]:
+    """Weights by node, where a connector merges with roads. By its capacity it would always go first."""
+    priorities = {}
+    for node in {road.to_node: None for road in network.roads.values() if road.capacity > UNLIMITED_CAPACITY}:
+        capacities = {name: network.roads[name].capacity for name in network.incoming(node)}
+        if real := [capacity for capacity in capacities.values() if capacity <= UNLIMITED_CAPACITY]:
+            priorities[node] = {name: min(capacity, max(real)) for name, capacity in capacities.items()}
+    return priorities
 
 
 def _check_range(links: Links, notes: Notes) -> None:

@@ -33,6 +33,7 @@ def read_network(
     routing: Routing = "equilibrium",
     period: float | None = None,
     profile: ProfileLike | None = None,
+    progress: bool = False,
 ) -> ImportedNetwork:
     """Read a GMNS, TNTP or OpenStreetMap network, and route its demand.
 
@@ -60,6 +61,8 @@ def read_network(
         The time (s) within which all trips set off. By default one hour, or until the steps of `profile` end in 0.
     profile : dict, array_like or callable, optional
         Relative rates of departure within the period. By default they are even.
+    progress : bool
+        Show a progress bar while the equilibrium is sought.
 
     Raises
     ------
@@ -77,7 +80,14 @@ def read_network(
     taken = inspect.signature(reader).parameters
     own = {name: value for name, value in by_format.items() if name in taken}
     imported = reader(
-        source, demand=demand, demand_scale=demand_scale, routing=routing, period=period, profile=profile, **own
+        source,
+        demand=demand,
+        demand_scale=demand_scale,
+        routing=routing,
+        period=period,
+        profile=profile,
+        progress=progress,
+        **own,
     )
     if idle := [option(name) for name, value in by_format.items() if value is not None and name not in taken]:
         warn(f"{' and '.join(idle)} changed nothing: {imported.report.format} has no use for it.")

@@ -32,6 +32,7 @@ def read_osm(
     routing: Routing = "equilibrium",
     period: float | None = None,
     profile: ProfileLike | None = None,
+    progress: bool = False,
 ) -> ImportedNetwork:
     """Read a street network that OSMnx made from OpenStreetMap.
 
@@ -43,7 +44,7 @@ def read_osm(
         The graph, which is not changed, or its GraphML file. A file needs networkx to be installed.
     length_unit : str, optional
         That of the edges' lengths, if it is not the metre.
-    demand, demand_scale, routing, period, profile
+    demand, demand_scale, routing, period, profile, progress
         As for `read_network`. OpenStreetMap has no demand of its own; zones are nodes.
 
     Examples
@@ -59,7 +60,7 @@ def read_osm(
     >>> road.lanes, road.capacity, round(road.diagram.free_speed, 1)
     (2.0, 3600.0, 48.3)
     """
-    options = DemandOptions(demand, demand_scale, routing, period, profile)
+    options = DemandOptions(demand, demand_scale, routing, period, profile, progress)
     stated = from_option(length_unit, "length") or Unit("m", 1.0, "OSMnx")
     if isinstance(graph, (str, os.PathLike)):
         source, graph = str(as_path(graph)), _read_graphml(graph)
@@ -122,8 +123,8 @@ def _one_way_edges(graph: Any) -> Iterator[tuple[Any, Any, tags.Tags, bool]]:
             tail, head = head, tail
         yield tail, head, own, bool(one_way)
         if not one_way:
-            backwards = {("true",): False, ("false",): True}.get(tuple(tags.values(own, "reversed")))
-            yield head, tail, {**own, "reversed": backwards}, False
+            backward = tags.is_reversed(own)
+            yield head, tail, {**own, "reversed": None if backward is None else not backward}, False
 
 
 def _links(graph: Any, names: dict[Any, str], coordinates: Coordinates, stated: Unit, notes: Notes) -> Links:

@@ -8,7 +8,7 @@ from typing import Any
 
 from hjjunction.io._cells import GAPS
 from hjjunction.io._road_classes import RoadClass, road_class
-from hjjunction.io._unit_names import KMH, find_unit
+from hjjunction.io._unit_names import KMH, MPH, find_unit
 
 Tags = Mapping[str, Any]
 
@@ -54,7 +54,7 @@ def _speed(text: str) -> float:
     if text == "walk":
         return _WALKING_PACE
     if zone := _ZONE_SPEED.fullmatch(text):
-        return float(zone[1]) * find_unit("mph" if text[:2] in ("gb", "us") else "km/h", "speed")  # type: ignore[operator]
+        return float(zone[1]) * (MPH if text[:2] in ("gb", "us") else KMH)
     match = _SPEED.fullmatch(text)
     return float(match[1]) * (find_unit(match[2] or "km/h", "speed") or math.nan) if match else math.nan
 
@@ -64,14 +64,19 @@ def is_one_way(tags: Tags) -> bool | None:
     return all(value in ("true", "yes", "1", "1.0", "-1", "reverse") for value in stated) if stated else None
 
 
+def is_reversed(tags: Tags) -> bool | None:
+    """Whether an edge runs against its way. None if its parts differ, or it does not say."""
+    return {"true": True, "false": False}.get(" ".join(values(tags, "reversed")))
+
+
 def lanes_of(tags: Tags, one_way: bool) -> float:
     """In the edge's direction, or NaN. The narrowest part counts. The tag `lanes` is for both directions."""
 
     def least(key: str) -> float:
         return min((lanes for lanes in map(number, values(tags, key)) if 0.5 <= lanes <= 50), default=math.nan)
 
-    direction = {("false",): "forward", ("true",): "backward"}.get(tuple(values(tags, "reversed")))
-    if not one_way and direction and (own := least(f"lanes:{direction}")) > 0:
+    backward = is_reversed(tags)
+    if not one_way and backward is not None and (own := least("lanes:backward" if backward else "lanes:forward")) > 0:
         return own
     total = least("lanes")
     return total if one_way or math.isnan(total) else max(total / 2, 1.0)

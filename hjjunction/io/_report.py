@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from typing import SupportsInt
 
 from hjjunction._errors import warn
 
@@ -12,6 +13,7 @@ COUNTS = (
     *("default_length", "default_speed", "default_capacity", "default_lanes", "lanes_from_capacity", "dense_links"),
     *("nodes_without_position", "dead_ends", "signals_without_timing", "turns_without_phase"),
 )
+_BULLET = textwrap.TextWrapper(100, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,7 @@ class ImportReport:
             f"{self.source} ({self.format}): {counts['roads']:,} roads, {counts['nodes']:,} nodes, "
             f"{counts['zones']:,} zones, {counts['trips_routed']:,.1f} trips"
         )
-        lines = [textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ") for note in self.notes]
-        return "\n".join([head, *lines])
+        return "\n".join([head, *map(_BULLET.fill, self.notes)])
 
 
 class Notes:
@@ -65,9 +66,9 @@ class Notes:
             self._notes.append(note)
             self._alerts.append(note)
 
-    def count(self, key: str, number: object, note: str, assumed: str = "", alert: bool = False) -> None:
+    def count(self, key: str, number: SupportsInt, note: str, assumed: str = "", alert: bool = False) -> None:
         """If `number` is not zero, a note that follows it. `assumed` names a value that was made up."""
-        self.counts[key] += (total := int(number))  # type: ignore[call-overload]
+        self.counts[key] += (total := int(number))
         if total:
             (self.alert if alert else self.add)(f"{total:,} {note}")
             if assumed:

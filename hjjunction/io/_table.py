@@ -26,12 +26,19 @@ if TYPE_CHECKING:
 MOST_CELLS = 100_000_000
 LARGEST_NUMBER = 1e30
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _HEADER_WITHIN = 60  # rows that are not empty
 
 
 def column_key(name: object) -> str:
     """A column's name without its case, spaces and punctuation: "From Node-ID" is from_node_id."""
     return re.sub(r"[\W_]+", "_", str(name).casefold()).strip("_")
+
+
+def unit_in_name(name: str | None) -> str:
+    """The "ft" of "Length (ft)"."""
+    match = _BRACKETS.search(name or "")
+    return match[1] if match else ""
 
 
 def _squeezed(name: object) -> str:
@@ -58,6 +65,7 @@ class Table:
         self.source, self.header, self.rows = source, list(header), rows
         self._columns, self._delimiter = columns, delimiter
         self._keys = [_squeezed(name) for name in header]
+        self._bare_keys = [_squeezed(_BRACKETS.sub("", name)) for name in header]
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame", source: str) -> "Table":
@@ -69,8 +77,12 @@ class Table:
         return len(self.rows)
 
     def find(self, *names: str) -> str | None:
-        """The first of these columns that the table has, as its header spells it."""
-        return next((self.header[self._keys.index(key)] for key in map(_squeezed, names) if key in self._keys), None)
+        """The first of these columns that the table has, as its header spells it, perhaps with a unit in brackets."""
+        for key in map(_squeezed, names):
+            for keys in (self._keys, self._bare_keys):
+                if key in keys:
+                    return self.header[keys.index(key)]
+        return None
 
     def require(self, *names: str) -> str:
         """As `find`, but one must be there."""
@@ -97,7 +109,8 @@ class Table:
         """The cells as names, with 19.0 read as 19."""
         cells = self.text(column)
         if required and "" in cells:
-            raise self.error(cells.index(""), column, "an id is needed")
+            cells = [cell or (raw if raw == "NA" else "") for cell, raw in zip(cells, self._cells(column), strict=True)]
+            self.refuse([not cell for cell in cells], column, "an id is needed")
         names = {cell: as_id(cell) for cell in set(cells)}
         return [names[cell] for cell in cells]
 
@@ -132,9 +145,8 @@ class Table:
     def _cells(self, column: str | None) -> list[str]:
         if column is None:
             return [""] * len(self)
-        exact = [index for index, name in enumerate(self.header) if name == column]
-        key = _squeezed(self.require(column))
-        first, *others = exact or [index for index, own in enumerate(self._keys) if own == key]
+        name = column if column in self.header else self.require(column)
+        first, *others = [index for index, own in enumerate(self.header) if own.casefold() == name.casefold()]
         if any(self._columns[other] != self._columns[first] for other in others):
             raise InputError(f"{self.source} has two columns named {column!r}, which differ. Remove or rename one.")
         return [cell.strip() for cell in self._columns[first]]
@@ -205,7 +217,9 @@ def parse_table(text: str, source: str, expect: Collection[str] = ()) -> Table:
             if cells != first:  # joined files repeat their header
                 rows.append(row)
                 body.append(cells)
-    return Table(source, header, list(zip(*body, strict=True)) or [()] * width, rows, delimiter)
+    columns = list(zip(*body, strict=True)) or [()] * width
+    used = [index for index, name in enumerate(header) if name or "".join(columns[index]).strip()]
+    return Table(source, [header[index] for index in used], [columns[index] for index in used], rows, delimiter)
 
 
 @contextmanager
@@ -251,7 +265,7 @@ def _layout(lines: list[str], source: str, expect: set[str]) -> tuple[str, int]:
             if mark != " " or not re.search("[,;\t|]", lines[index])
         }
         best = max(known, key=known.__getitem__)
-        if known[best]:
+        if known[best] > 1:  # one such name could be a word in a title, or a total's label
             return best
     delimiter = max(_DELIMITERS, key=lambda mark: _regularity(splits[mark], mark))
     return delimiter, sample[_header_among(splits[delimiter])]

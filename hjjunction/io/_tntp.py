@@ -26,7 +26,6 @@ from hjjunction.traffic._assignment import Routing
 
 NET_FILE = r"(.*[_\-. ])?net\.(tntp|txt|tntp\.txt)"
 _COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll"]
-_TWO_NUMBERS = r"\d[\d.]*[\s;]+[-+\d.]"
 _UNIT_IN_HEADER: dict[Kind, str] = {"length": "length", "time": "(?:time|fftt)"}
 
 
@@ -40,6 +39,7 @@ def read_tntp(
     routing: Routing = "equilibrium",
     period: float | None = None,
     profile: ProfileLike | None = None,
+    progress: bool = False,
 ) -> ImportedNetwork:
     """Read a TNTP network, with the trips, node and flow files that lie beside it.
 
@@ -52,16 +52,16 @@ def read_tntp(
     length_unit, time_unit : str, optional
         Those of the links' lengths and free-flow times, such as "ft", "min" or "0.01h". They are needed unless
         the file's header states them, or, for lengths, the coordinates settle it.
-    demand, demand_scale, routing, period, profile
+    demand, demand_scale, routing, period, profile, progress
         As for `read_network`.
     """
-    options = DemandOptions(demand, demand_scale, routing, period, profile)
+    options = DemandOptions(demand, demand_scale, routing, period, profile, progress)
     units = from_option(length_unit, "length"), from_option(time_unit, "time")
     folder = Folder(path)
     net = _net_file(folder)
     notes = Notes(str(folder.file or folder.path), "TNTP")
     coordinates = _coordinates(_beside(folder, net, "nodes?", "tntp|txt") or _beside(folder, net, "nodes?", "geojson"))
-    metadata, above, body = split_file(read_text(net), _TWO_NUMBERS)
+    metadata, above, body = split_file(read_text(net))
     table = rows_table(body, str(net), _header(above), needed=5)
     check_stated(metadata, "NUMBER OF LINKS", len(table), str(net), notes)
     links = _links(
@@ -174,7 +174,7 @@ def _coordinates(path: Path | None) -> Coordinates:
     if path.suffix.lower() == ".geojson":
         table = _geojson_points(path)
     else:
-        table = rows_table(split_file(read_text(path), _TWO_NUMBERS)[2], str(path), ["node", "x", "y"], needed=3)
+        table = rows_table(split_file(read_text(path))[2], str(path), ["node", "x", "y"], needed=3)
     return to_plane(table.ids("node"), table.numbers("x"), table.numbers("y"))
 
 
@@ -192,7 +192,7 @@ def _geojson_points(path: Path) -> Table:
 def _comparison(path: Path, imported: ImportedNetwork) -> str:
     """A note on how far the routes are from a published solution, on which nothing else depends."""
     try:
-        table = rows_table(split_file(read_text(path), _TWO_NUMBERS)[2], str(path), ["from", "to", "volume"], needed=3)
+        table = rows_table(split_file(read_text(path))[2], str(path), ["from", "to", "volume"], needed=3)
         pairs = zip(table.ids("from"), table.ids("to"), strict=True)
         published: Array = table.numbers("volume", required=True, least=0)
     except InputError as error:

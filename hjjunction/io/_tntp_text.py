@@ -2,21 +2,30 @@
 
 import re
 import reprlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from hjjunction._errors import InputError
-from hjjunction.io._cells import as_number
+from hjjunction.io._cells import as_number, is_number
 from hjjunction.io._report import Notes
 from hjjunction.io._table import Table
 
 _TAG = re.compile(r"<([^<>]*)>(.*)")
+_TRIPS_START = re.compile(r"origin\s+\S+$|origin\s+\d|\d+\s*:\s*[\d.,]+\s*;", re.IGNORECASE)
 
 
-def split_file(text: str, starts_data: str) -> tuple[dict[str, str], list[str], Iterator[tuple[int, str]]]:
-    """The metadata, the other lines above the first that matches `starts_data`, and (row, line) from there on."""
+def _is_data(line: str) -> bool:
+    """Mostly numbers, so that a mistyped cell in the first row does not pass for a title."""
+    words = line.partition("~")[0].replace(";", " ").replace(":", " ").split()
+    numbers = sum(map(is_number, words))
+    return not line.startswith(("<", "#")) and numbers >= 2 and 3 * numbers >= 2 * len(words)
+
+
+def split_file(
+    text: str, starts_data: Callable[[str], object] = _is_data
+) -> tuple[dict[str, str], list[str], Iterator[tuple[int, str]]]:
+    """The metadata, the other lines above the first that `starts_data`, and (row, line) from there on."""
     lines = [line.strip() for line in text.split("\n")]
-    starts = re.compile(starts_data, re.IGNORECASE)
-    first = next((index for index, line in enumerate(lines) if starts.match(line)), len(lines))
+    first = next((index for index, line in enumerate(lines) if starts_data(line)), len(lines))
     tags = [_TAG.match(line) for line in lines[:first]]
     metadata = {" ".join(tag[1].upper().split()): tag[2].strip() for tag in tags if tag}
     above = [line for line, tag in zip(lines, tags, strict=False) if line and not tag]
@@ -40,7 +49,7 @@ def rows_table(body: Iterator[tuple[int, str]], source: str, header: Sequence[st
 
 def trips_table(text: str, source: str) -> tuple[Table, dict[str, str]]:
     """Blocks that start with "Origin 1", and hold entries such as "2 : 100.0;"."""
-    metadata, _, body = split_file(text, r"origin\s+\S+\s*$|origin\s+\d|\d+\s*:\s*[\d.,]+\s*;")
+    metadata, _, body = split_file(text, _TRIPS_START.match)
     rows: list[int] = []
     origins: list[str] = []
     cells: list[str] = []

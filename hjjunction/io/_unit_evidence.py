@@ -11,7 +11,9 @@ from hjjunction.io._report import Notes
 from hjjunction.io._unit_names import FOOT, KMH, MILE, Kind, option, parse_unit
 
 _LENGTHS = {"m": 1.0, "km": 1000.0, "ft": FOOT, "mi": MILE}
+_IN_WORDS = {"m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"}
 _SENSIBLE_LENGTHS = (2.0, 60_000.0)  # m, of the median link
+_USUAL_LENGTHS, _POSSIBLE_LENGTHS = (20.0, 20_000.0), (1.0, 500_000.0)
 _SENSIBLE_SPEEDS = (5 * KMH, 160 * KMH)  # of the median link
 # A link's length over the straight line between its nodes. A mile is 1.6 km, so only one unit can fit.
 _FITTING, _BEARABLE = (0.9, 1.35), (0.75, 1.5)
@@ -50,39 +52,41 @@ def settle_length(
     if np.isnan(middle):
         return stated or Unit("m", 1.0, "the coordinates")
     detour = typical(lengths / np.where(straight > 1e-9, straight, np.nan))
-    sensible = {name: size for name, size in _LENGTHS.items() if _within(middle * size, _SENSIBLE_LENGTHS)}
-    scales = [coordinates.metres] if coordinates.metres else [1.0, FOOT]
-    fitting = [name for name, size in sensible.items() if any(_within(detour * size / s, _FITTING) for s in scales)]
+    scales = [coordinates.metres] if coordinates.metres else list(_LENGTHS.values())  # of the coordinates
+
+    def agrees(size: float, bounds: tuple[float, float]) -> bool:
+        return any(_within(detour * size / scale, bounds) for scale in scales)
+
+    sensible = [name for name, size in _LENGTHS.items() if _within(middle * size, _SENSIBLE_LENGTHS)]
+    fitting = [name for name in sensible if agrees(_LENGTHS[name], _FITTING)]
     if len(fitting) > 1 and short is not None:
         fitting = [name for name in fitting if _LENGTHS[name] == short.size] or fitting
 
-    if stated is not None and _within(middle * stated.size, _SENSIBLE_LENGTHS):
-        stretch = detour * stated.size / (coordinates.metres or np.nan)
-        if np.isnan(stretch) or _within(stretch, _BEARABLE):
-            notes.add(f"Lengths are in {stated.name}, from {stated.origin}.")
-            return stated
-        if stated.by_user or not fitting:
-            notes.alert(
-                f"Lengths are in {stated.name}, from {stated.origin}, but then the median link is {stretch:.3g} times "
-                "as long as its nodes are apart." + (f" In {fitting[0]} they would agree." if fitting else "")
-            )
+    if stated is not None:
+        claim, median = f"Lengths are in {stated.name}, from {stated.origin}", middle * stated.size
+        contradicted = not np.isnan(detour) and not agrees(stated.size, _BEARABLE)
+        overruled = contradicted and fitting and coordinates.metres and not stated.by_user
+        if _within(median, _POSSIBLE_LENGTHS if stated.by_user else _SENSIBLE_LENGTHS) and not overruled:
+            if contradicted and (fitting or coordinates.metres):
+                better = f"; in {fitting[0]} they would" if fitting else ""
+                notes.alert(f"{claim}, but they do not fit the nodes' coordinates{better}.")
+            elif not _within(median, _SENSIBLE_LENGTHS):
+                notes.alert(f"{claim}, so the median link is {median:,.4g} m long.")
+            else:
+                notes.add(f"{claim}.")
             return stated
     if len(fitting) == 1 and not (stated and stated.by_user):
-        claim = f"{stated.origin} says {stated.name}, but" if stated else "No unit is stated for"
+        claim = f"{stated.origin} says {stated.name}" if stated else "No unit is stated for lengths"
         notes.alert(
-            f"{claim} the {np.count_nonzero(lengths > 0):,} lengths{' fit' if stated else '. They fit'} the nodes' "
-            f"coordinates in {fitting[0]}, and were read so. To overrule this, set {option('length_unit')}."
+            f"{claim}, but the {np.count_nonzero(lengths > 0):,} lengths fit the nodes' coordinates in "
+            f"{_IN_WORDS[fitting[0]]}, and were read so. To overrule this, set {option('length_unit')}."
         )
         return Unit(fitting[0], _LENGTHS[fitting[0]], "the coordinates")
+    problem = f"no unit is stated for lengths, and no coordinates settle it. The median link has length {middle:.4g}"
     if stated is not None:
-        problem = (
-            f"in {stated.name}, from {stated.origin}, the median link is {middle * stated.size / 1000:.3g} km long"
-        )
-    else:
-        problem = (
-            f"no unit is stated for lengths, and no coordinates settle it. The median link has length {middle:.4g}"
-        )
-    likely = " or ".join(fitting or sensible) or "a multiple, such as 100m"
+        problem = f"in {stated.name}, from {stated.origin}, the median link is {median / 1000:.3g} km long"
+    usual = [name for name in sensible if _within(middle * _LENGTHS[name], _USUAL_LENGTHS)]
+    likely = " or ".join(fitting or usual or sensible) or "a multiple, such as 100m"
     raise InputError(f"{notes.source}: {problem}. Set {option('length_unit')}, probably to {likely}.")
 
 

@@ -82,6 +82,7 @@ def assign(
     banned_turns: Iterable[tuple[str, str]] = (),
     bpr: tuple[float, float] | Mapping[str, tuple[float, float]] = USUAL_BPR,
     gap: float = USUAL_GAP,
+    progress: bool = False,
 ) -> Assignment:
     """Route trips through a network, and express them as inflows, exits and turning fractions.
 
@@ -113,6 +114,8 @@ def assign(
         ``free_time * (1 + alpha * (flow / capacity)**beta)``. A signal cuts the capacity to its share of green.
     gap : float
         The relative gap at which the equilibrium is taken as found.
+    progress : bool
+        Show a progress bar while it is sought.
 
     Examples
     --------
@@ -135,6 +138,7 @@ def assign(
         {_turn(network, turn) for turn in sequence(banned_turns, "banned_turns")},
         {network._node(node) for node in sequence(no_through, "no_through")},
         positive(gap, "gap"),
+        progress,
     )
     if replaced := [node for node in network.rules if inflow_at(network, node)]:
         warn(f"The trips replace the inflow that {len(replaced)} node(s) had. The first is {replaced[0]!r}.")
@@ -157,7 +161,8 @@ def route(
     routing: Routing,
     banned: Collection[tuple[str, str]],
     no_through: Collection[str],
-    tolerance: float = USUAL_GAP,
+    tolerance: float,
+    progress: bool,
 ) -> Assignment:
     """`assign`, for checked input. The capacities of `costs` are flows, as a road's is."""
     banned = {*banned, *never_green(network)}
@@ -167,11 +172,11 @@ def route(
     costs = replace(costs, capacity=costs.capacity * open_for / network._units.long_time)
 
     graph = RouteGraph(network, trips, banned, no_through)
-    load, reached = graph.all_or_nothing(costs.free_time + costs.toll)
+    load = graph.all_or_nothing(costs.free_time + costs.toll)
     gap, iterations = None, 0
     if routing == "equilibrium":
-        load, gap, iterations = equilibrate(graph, costs, load, tolerance)
-    flows = graph.road_flows(load)
+        load, gap, iterations = equilibrate(graph, costs, load, tolerance, progress)
+    flows, reached = graph.road_flows(load), graph.has_path
 
     def by_road(values: Array) -> dict[str, float]:
         return dict(zip(network.roads, values.tolist(), strict=True))

@@ -1,15 +1,18 @@
 """Static user equilibrium, by the bi-conjugate Frank-Wolfe method (Mitradjieva and Lindberg, 2013)."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hjjunction._checks import Array
+from hjjunction._running import progress_bar
 from hjjunction.traffic._route_graph import RouteGraph
 
 USUAL_BPR = (0.15, 4.0)
 LARGEST_POWER = 20.0
-MOST_ITERATIONS = 500
+MOST_ITERATIONS = 250
 _LARGEST_RATIO = 1e6  # of flow to capacity; with LARGEST_POWER it keeps every time finite
 
 
@@ -37,18 +40,32 @@ class Costs:
         return np.asarray(self.free_time * self.alpha * np.clip(flows / self.capacity, 0, _LARGEST_RATIO) ** self.beta)
 
 
-def equilibrate(graph: RouteGraph, costs: Costs, load: Array, tolerance: float) -> tuple[Array, float, int]:
+def equilibrate(
+    graph: RouteGraph, costs: Costs, load: Array, tolerance: float, progress: bool
+) -> tuple[Array, float, int]:
     """Improve a load until its relative gap is within `tolerance`: (load, gap, iterations)."""
+    loads = _improving_loads(graph, costs, load)
+    load, first_gap = next(loads)
+    gap, iterations, shown = first_gap, 0, 0
+    with progress_bar(100, progress and gap > tolerance, "% of routing") as advance:
+        while gap > tolerance and iterations < MOST_ITERATIONS:
+            (load, gap), iterations = next(loads), iterations + 1
+            done = max(shown, int(100 * math.log(first_gap / max(gap, tolerance)) / math.log(first_gap / tolerance)))
+            advance(done - shown)
+            shown = done
+    return load, gap, iterations
+
+
+def _improving_loads(graph: RouteGraph, costs: Costs, load: Array) -> Iterator[tuple[Array, float]]:
+    """Each load, with its relative gap."""
     earlier: list[Array] = []  # the last two targets, newest first
-    step, iterations = 0.0, 0
+    step = 0.0
     while True:
         flows = graph.road_flows(load)
         times = costs.times(flows)
-        quickest, _ = graph.all_or_nothing(times)
+        quickest = graph.all_or_nothing(times)
         total = _dot(times, flows)
-        gap = max(1 - _dot(times, graph.road_flows(quickest)) / total, 0.0) if total > 0 else 0.0
-        if gap <= tolerance or iterations == MOST_ITERATIONS:
-            return load, gap, iterations
+        yield load, max(1 - _dot(times, graph.road_flows(quickest)) / total, 0.0) if total > 0 else 0.0
         targets = [quickest, *earlier]
         weights = _conjugate_weights([graph.road_flows(each) - flows for each in targets], costs.slopes(flows), step)
         target = np.sum([weight * each for weight, each in zip(weights, targets, strict=True)], axis=0)
@@ -57,7 +74,6 @@ def equilibrate(graph: RouteGraph, costs: Costs, load: Array, tolerance: float) 
         step = _best_step(costs, flows, graph.road_flows(target) - flows)
         load = (1 - step) * load + step * target
         earlier = [target, *earlier[:1]] if step < 1 - 1e-6 else []
-        iterations += 1
 
 
 def _conjugate_weights(directions: list[Array], slopes: Array, step: float) -> list[float]:

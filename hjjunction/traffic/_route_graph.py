@@ -1,7 +1,7 @@
 """Shortest routes, and the turns that trips on them make."""
 
 from collections.abc import Collection, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ Indices: TypeAlias = NDArray[np.intp]
 
 MOST_TURNS = 20_000_000
 _TREE_ENTRIES = 2**20  # origins x vertices that are held at once
+_MARGIN = 1.1
 
 
 class Groups:
@@ -51,6 +52,9 @@ class RouteGraph:
         node = {name: index for index, name in enumerate(network.nodes)}
         road = {name: index for index, name in enumerate(network.roads)}
         self._trips, self._roads = trips, len(road)
+        self._pairs = Groups(trips.origins, len(trips.zones))
+        self._reach = np.full(len(trips.zones), np.inf)  # the time from each origin to its farthest destination
+        self.has_path = np.ones(trips.counts.size, bool)  # by pair of zones; known after the first search
         self._heads = _indices([node[each.to_node] for each in network.roads.values()])
         self._ways_out = Groups(_indices([node[each.from_node] for each in network.roads.values()]), len(node))
         self._zone_of = _indices([zone for zone, members in enumerate(trips.zones) for _ in members])
@@ -105,22 +109,39 @@ class RouteGraph:
     def road_flows(self, load: Array) -> Array:
         return np.add.reduceat(load[: self.first_start], self.first_turns)
 
-    def all_or_nothing(self, times: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """The load if every trip takes its quickest route, and which pairs of zones have a route."""
-        trips, size = self._trips, self._size
-        graph = csr_matrix((np.append(times, 0.0)[self._matrix_roads], *self._matrix), shape=(size, size))
-        load, reached = np.zeros(self.first_start + self._roads), np.zeros(trips.counts.size, bool)
-        origins, firsts, tree_of = np.unique(trips.origins, return_index=True, return_inverse=True)
-        bounds, batch = np.append(firsts, trips.counts.size), max(1, _TREE_ENTRIES // size)
+    def all_or_nothing(self, times: Array) -> Array:
+        """The load if every trip takes its quickest route.
+
+        Most trips are short, so a search stops a little beyond where its farthest destination last was.
+        """
+        graph = csr_matrix((np.append(times, 0.0)[self._matrix_roads], *self._matrix), shape=(self._size, self._size))
+        load = np.zeros(self.first_start + self._roads)
+        origins = np.flatnonzero(self._pairs.sizes)
+        origins = origins[np.argsort(self._reach[origins], kind="stable")]
+        batch = max(1, _TREE_ENTRIES // self._size)
         for start in range(0, origins.size, batch):
-            pairs = slice(bounds[start], bounds[min(start + batch, origins.size)])
-            sources = self._first_source + origins[start : start + batch]
-            parents = dijkstra(graph, indices=sources, return_predecessors=True)[1].ravel()
-            roots = (tree_of[pairs] - start) * size
-            sinks = self._first_sink + trips.destinations[pairs]
-            found = reached[pairs] = parents[roots + sinks] >= 0
-            self._add_turns(load, parents, _passing(parents, roots[found], sinks[found], trips.counts[pairs][found]))
-        return load, reached
+            some = origins[start : start + batch]
+            unfinished = self._load_trees(load, graph, some, _MARGIN * self._reach[some].max())
+            if unfinished.size:
+                self._load_trees(load, graph, unfinished, np.inf)
+        return load
+
+    def _load_trees(self, load: Array, graph: Any, origins: Indices, limit: float) -> Indices:
+        """Add the trips of the origins whose routes are all within `limit`, and return the other origins."""
+        times, parents = dijkstra(graph, indices=self._first_source + origins, return_predecessors=True, limit=limit)
+        tree, pairs = self._pairs.members(origins)
+        sinks = self._first_sink + self._trips.destinations[pairs]
+        arrivals = times[tree, sinks]
+        found = np.isfinite(arrivals)
+        if limit == np.inf:
+            self.has_path[pairs] = found
+        unfinished = np.bincount(tree[self.has_path[pairs] & ~found], minlength=origins.size) > 0
+        found &= ~unfinished[tree]
+        self._reach[origins] = 0.0
+        np.maximum.at(self._reach, origins[tree[found]], arrivals[found])
+        passing = _passing(parents.ravel(), tree[found] * self._size, sinks[found], self._trips.counts[pairs[found]])
+        self._add_turns(load, parents.ravel(), passing)
+        return origins[unfinished]
 
     def _add_turns(self, load: Array, parents: NDArray[np.int32], passing: Array) -> None:
         used = np.flatnonzero(passing > 0)

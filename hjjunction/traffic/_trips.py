@@ -78,7 +78,8 @@ def trip_rows(trips: Any, what: str) -> list[tuple[Any, ...]]:
 def _as_zones(zones: Mapping[Any, Any], network: Network) -> dict[str, list[str]]:
     members: dict[str, list[str]] = {}
     owners: dict[str, str] = {}
-    for given, nodes in instance(zones, Mapping, "zones", "a dict of lists of nodes").items():
+    instance(zones, Mapping, "zones", "a dict of lists of nodes")
+    for given, nodes in zones.items():
         zone = as_name(given, "A zone's name")
         members[zone] = list(dict.fromkeys(map(network._node, sequence(nodes, f"Zone {zone!r}: its nodes"))))
         for node in members[zone]:

@@ -1,0 +1,113 @@
+"""city grids beside UXsim, which also tracks and reroutes each platoon; and Berlin-Center against Anaheim"""
+
+import time
+import warnings
+from functools import partial
+
+from benchmarks import city_grid
+from benchmarks.measure import DATA, best_times, check, in_fresh_process, installed, report
+from hjjunction import ModelWarning, io
+from hjjunction import traffic as tr
+
+ROUTINGS = ("free-flow", "equilibrium")
+UNITS = {"Anaheim": ("ft", "min"), "Berlin-Center": ("m", "3.6s")}  # Berlin's are not published, so assumed
+
+
+def run() -> None:
+    with_peer = installed("uxsim", "UXsim")
+    small_grid(with_peer)
+    large_grid(with_peer)
+    largest_grid()
+    if (DATA / "tntp").is_dir():
+        published_cities()
+    else:
+        print("  Published networks: absent")
+
+
+def small_grid(with_peer: bool, n: int = 20) -> None:
+    calls = {routing: partial(city_grid.simulate, n, routing) for routing in ROUTINGS}
+    if with_peer:
+        calls["UXsim"] = partial(uxsim_total, n)
+    times = best_times(calls, rounds=3)
+    for name, seconds in times.items():
+        report(f"n = {n}, {name}", seconds, "s")
+    if with_peer:
+        compare(n, times, uxsim_total(n), least=5)
+
+
+def large_grid(with_peer: bool, n: int = 50) -> None:
+    times = best_times({routing: partial(city_grid.simulate, n, routing) for routing in ROUTINGS}, rounds=3)
+    memory = in_fresh_process(city_grid.simulate, n, "free-flow")[1]
+    if with_peer:
+        (total, times["UXsim"]), peer_memory, _ = in_fresh_process(timed_uxsim, n)
+    for name, seconds in times.items():
+        report(f"n = {n}, {name}", seconds, "s")
+    report(f"n = {n}, free-flow: peak memory of the process", memory / 1e6, "MB")
+    if with_peer:
+        report(f"n = {n}, UXsim: peak memory of the process", peer_memory / 1e6, "MB")
+        report(f"n = {n}, memory over UXsim's", memory / peer_memory, "x", most=0.1)
+        compare(n, times, total, least=30)
+
+
+def compare(n: int, times: dict[str, float], peer_total: float, least: float) -> None:
+    total = checked_total(n, city_grid.simulate(n, "free-flow"))
+    report(f"n = {n}, total travel time over UXsim's", total / peer_total, "x", most=1.05)
+    report(f"n = {n}, speed over UXsim's, free-flow routes", times["UXsim"] / times["free-flow"], "x", least=least)
+    report(f"n = {n}, speed over UXsim's, equilibrium routes", times["UXsim"] / times["equilibrium"], "x")
+
+
+def checked_total(n: int, summary: tr.Summary) -> float:
+    check(f"the grid of {n}: trips", abs(summary.demanded / (5 * n * city_grid.FLOW * city_grid.PERIOD) - 1), 1e-9)
+    if summary.on_roads < 1e-6:  # otherwise some of the free-flow total is yet to be driven
+        check(f"the grid of {n}: travel time", 1 - summary.total_travel_time / city_grid.free_flow_total(n), 1e-9)
+    return summary.total_travel_time
+
+
+def largest_grid(n: int = 100) -> None:
+    began = time.perf_counter()
+    summary, memory, _ = in_fresh_process(city_grid.simulate, n, "free-flow")
+    checked_total(n, summary)
+    report(f"n = {n}, free-flow, with the start of Python", time.perf_counter() - began, "s")
+    report(f"n = {n}, free-flow: peak memory of the process", memory / 1e6, "MB", most=1000)
+
+
+def uxsim_total(n: int) -> float:
+    from benchmarks import peer_uxsim
+
+    return peer_uxsim.total_travel_time(n)
+
+
+def timed_uxsim(n: int) -> tuple[float, float]:
+    uxsim_total(2)  # its imports are not timed
+    began = time.perf_counter()
+    return uxsim_total(n), time.perf_counter() - began
+
+
+def published_cities() -> None:
+    costs = {}
+    for name in UNITS:
+        (reading, times, updates), memory, _ = in_fresh_process(time_city, name)
+        costs[name] = times["all threads"] / updates
+        report(f"{name}: reading and equilibrium", reading, "s")
+        report(f"{name}: two hours simulated", times["all threads"], "s")
+        report(f"{name}: cost of a cell-and-node update", costs[name] * 1e9, "ns")
+        report(f"{name}: speed on all threads over one", times["one thread"] / times["all threads"], "x")
+        report(f"{name}: peak memory of the process", memory / 1e6, "MB", most=2000)
+    report("Cost of an update, Berlin-Center over Anaheim", costs["Berlin-Center"] / costs["Anaheim"], "x", most=2)
+
+
+def time_city(name: str) -> tuple[float, dict[str, float], int]:
+    warnings.simplefilter("ignore", ModelWarning)
+    began = time.perf_counter()
+    network = io.read_network(DATA / "tntp" / name, length_unit=UNITS[name][0], time_unit=UNITS[name][1]).network
+    reading = time.perf_counter() - began
+    updates = []
+
+    def simulate(threads: int | None) -> None:
+        result = tr.simulate(network, 7200, threads=threads)
+        summary = result.summary
+        check(name, abs((summary.exited + summary.on_roads + summary.waiting) / summary.demanded - 1), 1e-9)
+        updates.append(result.updates)
+
+    calls = {"all threads": partial(simulate, None), "one thread": partial(simulate, 1)}
+    return reading, best_times(calls, rounds=1), updates[0]

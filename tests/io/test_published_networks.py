@@ -1,0 +1,96 @@
+"""Published networks, against their published totals and solutions."""
+
+import re
+
+import numpy as np
+import pytest
+from network_files import read
+
+import hjjunction as hj
+from hjjunction import traffic as tr
+
+
+def test_anaheims_equilibrium_has_the_published_objective(data):
+    imported, _ = read(data / "tntp/Anaheim", length_unit="ft", time_unit="min")
+    links = np.loadtxt(data / "tntp/Anaheim/Anaheim_net.tntp", comments=["<", "~"], usecols=range(7))
+    flows = np.array([imported.assignment.flows[f"{tail:.0f}-{head:.0f}"] for tail, head in links[:, :2]])
+    _, _, capacity, _, minutes, b, power = links.T
+    objective = (minutes * flows * (1 + b / (power + 1) * (flows / capacity) ** power)).sum()
+    assert objective == pytest.approx(1_286_032.17, rel=5e-4)
+    assert imported.assignment.objective / 60 == pytest.approx(objective)
+    result = tr.simulate(imported.network, 7200, dt=4, save_at=1, threads=1)
+    assert result.summary.demanded == pytest.approx(104_694.4, rel=1e-12)
+    assert result.gridlock is None
+
+
+def test_light_traffic_in_anaheim_gives_each_road_its_flow_and_each_zone_its_trips(data):
+    imported, _ = read(data / "tntp/Anaheim", demand_scale=0.3)
+    result = tr.simulate(imported.network, 30_000, dt=4, save_at=1, threads=1)
+    assert result.summary.on_roads < 1e-7
+    assert result.road_table()["exited"].to_dict() == pytest.approx(imported.assignment.flows, abs=1e-6, rel=0)
+    arriving = dict.fromkeys(map(str, range(1, 39)), 0.0)
+    for zone, trips in re.findall(r"(\d+) :\s+([\d.]+);", (data / "tntp/Anaheim/Anaheim_trips.tntp").read_text()):
+        arriving[zone] += 0.3 * float(trips)
+    assert {zone: result.node(zone).exited[-1] for zone in arriving} == pytest.approx(arriving, abs=1e-6, rel=0)
+
+
+def test_sioux_falls_has_its_published_objective_in_both_formats(data):
+    tntp, _ = read(data / "tntp/SiouxFalls", length_unit="km", time_unit="0.01h")
+    gmns, _ = read(data / "gmns_dialect/Sioux_Falls", length_unit="mi")
+    links = np.loadtxt(data / "tntp/SiouxFalls/SiouxFalls_net.tntp", comments=["<", "~"], usecols=(2, 4))
+    flows = np.loadtxt(data / "tntp/SiouxFalls/SiouxFalls_flow.tntp", skiprows=1, usecols=2)
+    published = (links[:, 1] * flows * (1 + 0.03 * (flows / links[:, 0]) ** 4)).sum()
+    assert [tntp.assignment.objective / 36, gmns.assignment.objective / 60] == pytest.approx([published] * 2, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("folder", "options", "roads", "trips"),
+    [
+        ("gmns/Lima", {}, 6095, 32_041),
+        ("gmns/Arlington_Signals", {"demand": {(5, 3): 300, (2, 4): 100}}, 10, 400),
+        ("gmns/Freeway_Interchange", {"demand": {(12, 1): 900}}, 12, 900),
+        ("gmns_dialect/Sioux_Falls", {"length_unit": "mi"}, 76, 360_600),
+        ("gmns_dialect/Chicago_Sketch", {}, 2950, 1_260_907.44),
+        ("gmns_dialect/osm2gmns_ASU_auto", {}, 931, 30_450),
+        ("tntp/SiouxFalls", {"length_unit": "km", "time_unit": "0.01h"}, 76, 360_600),
+        ("tntp/Chicago-Sketch", {}, 2950, 1_260_907.44),
+        ("tntp/Berlin-Center", {"length_unit": "m", "time_unit": "3.6s"}, 28_376, 168_222.302),
+        ("osm", {"demand": {(33980152, 94830381): 100}}, 647, 100),
+    ],
+)
+def test_every_network_runs_and_keeps_its_vehicles(data, folder, options, roads, trips):
+    imported, _ = read(data / folder, routing="free-flow", **options)
+    counts = imported.report.counts
+    assert counts["roads"] == roads
+    assert counts["trips_routed"] + counts["trips_within_zones"] + counts["trips_no_path"] == pytest.approx(trips)
+    summary = tr.simulate(imported.network, 360, dt=2, save_at=1, threads=1).summary
+    assert summary.exited > 0
+    assert summary.exited + summary.on_roads + summary.waiting == pytest.approx(counts["trips_routed"] / 10, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("folder", "link", "feet"), [("Lima", "1 100002", 277), ("Freeway_Interchange", "578608", 2973)]
+)
+def test_lengths_that_are_said_to_be_miles_are_found_to_be_feet(data, folder, link, feet):
+    imported, warned = read(data / "gmns" / folder, demand={})
+    assert imported.network.roads[link].length == pytest.approx(feet * 0.3048)
+    assert "config.csv says mile" in warned
+
+
+@pytest.mark.parametrize(("plan", "cycle"), [("1", 120), ("2", 120), ("3", 110)])
+def test_arlingtons_plans_have_their_stated_cycles(data, plan, cycle):
+    rules = read(data / "gmns/Arlington_Signals", timing_plan=plan)[0].network.rules
+    assert rules["6"].signal.cycle == pytest.approx(cycle)
+
+
+@pytest.mark.parametrize(
+    ("folder", "reason"),
+    [
+        ("tntp/Barcelona", "all 2,522 capacities are 1"),
+        ("tntp/SiouxFalls", "--length-unit"),
+        ("gmns_dialect/Sioux_Falls", "--length-unit"),
+    ],
+)
+def test_what_the_files_do_not_settle_is_refused(data, folder, reason):
+    with pytest.raises(hj.InputError, match=reason):
+        read(data / folder)
