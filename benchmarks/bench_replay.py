@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import hjjunction as hj
 from benchmarks.measure import best_times, check, report
+from hjjunction import io
 from hjjunction import traffic as tr
 
 DIAGRAM = tr.Triangular(110, 6000, 400)
@@ -41,5 +41,5 @@ def run() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "detectors.csv")
         pd.DataFrame({name: values.ravel() for name, values in columns.items()}).to_csv(path, index=False)
-        times = best_times({"read": lambda: hj.io.read_detectors(path)}, rounds=2)
+        times = best_times({"read": lambda: io.read_detectors(path)}, rounds=2)
     report("reading a detector table", t.size / times["read"] / 1000, "1000 rows/s")

@@ -11,6 +11,7 @@ import pandas as pd
 
 import hjjunction as hj
 from benchmarks.measure import DATA
+from hjjunction import io
 from hjjunction import traffic as tr
 
 DAY, MILE, HOUR = 86400, 5280, 3600
@@ -20,7 +21,7 @@ DETAILED = {"sections": "stations", "ramps": True}
 
 @cache
 def i15() -> tr.Measurements:
-    data = hj.io.read_detectors(DATA / "detectors" / "i15_utah" / "i15_sorted.csv")
+    data = io.read_detectors(DATA / "detectors" / "i15_utah" / "i15_sorted.csv")
     return data.select([station for station in data.stations if station not in FAULTY])
 
 
@@ -84,10 +85,8 @@ def each_triple() -> None:
 
 def whole() -> None:
     """All the sound stations at once."""
-    for name, options in (("defaults", {}), ("detailed", {**DETAILED, "scored": i15().stations[1:-1]})):
-        table = scores(i15(), 7 * DAY, **options).drop(columns=["mean_geh", "readings"]) * [1, 1, 1, 100]
-        rows = {str(method): row.tolist() for method, row in table.iterrows()}
-        show(f"Whole corridor, {name}", rows, [".2f", ".0f", ".1f", ".0f"])
+    table = scores(i15(), 7 * DAY).drop(columns=["mean_geh", "readings"]) * [1, 1, 1, 100]
+    show("Whole corridor", {str(name): row.tolist() for name, row in table.iterrows()}, [".2f", ".0f", ".1f", ".0f"])
 
 
 def choices() -> None:

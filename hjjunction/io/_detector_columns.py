@@ -20,6 +20,7 @@ _NAMES = {
     "elapsed_time time_of_day t",
     "date": "date day",
     "lane": "lane lane_id lane_no lane_number",
+    "lanes": "lanes num_lanes n_lanes lane_count number_of_lanes",
     "direction": "direction dir direction_of_travel",
     "flow": "flow flow_rate volume vol count counts vehicle_count veh_count vehicles intensity q",
     "speed": "speed velocity v",
@@ -29,6 +30,7 @@ _NAMES = {
 ROLES = tuple(_NAMES)
 EXPECTED = [name for names in _NAMES.values() for name in names.split() if len(name) > 1]
 _UNIT_IN_NAME = {"position": r"mile|abs_pm|^mp$", "flow": r"count|^vehicles"}
+_UNIT_AS_NAME = {"position": "..", "time": "(?!day$)..", "speed": "..", "flow": "veh.*per|vp", "density": "veh|vp"}
 _ADJECTIVES = re.compile(r"(?:^|(?<=_))(?:avg|average|mean|total|harmonic|traffic|measured)(?:_|$)")
 _VEHICLES = re.compile(r"^(?:vehicles|vehicle|vehs|veh|cars|count|v(?= ?(?:/|per|p)))?[ ]*(?:/|per|p(?=[hkm]))?[ ]*")
 _PER_LANE = re.compile(r"[ /]*(?:per|p)?[ /]*(?:lane|ln)$|(?<=[hmi])pl$")
@@ -111,8 +113,8 @@ def _words(name: str) -> str:
 def _match(name: str, role: str) -> tuple[int, Unit | None]:
     """How well a name fits a role, from 0 for not at all, and the unit that it gives."""
     key = _ADJECTIVES.sub("", _words(name)).strip("_")
-    if role in ("position", "time") and (alone := _unit(key, role)) and len(key) > 1 and key not in ("day", "min"):
-        return 1, alone  # "km", "minutes"
+    if re.match(_UNIT_AS_NAME.get(role, "$"), key) and (alone := _unit(key, role)):
+        return 1, alone  # "km", "minutes", "veh/h"
     for word in sorted(_NAMES[role].split(), key=len, reverse=True):
         if match := re.fullmatch(word.replace("_", "_?") + "_?(.*)", key):
             rest, unit = match[1], _unit(match[1], role)

@@ -33,9 +33,10 @@ def find_intervals(table: Table, column: str, seconds: Array, station: Indices, 
     if steps.size == 0:
         raise InputError(f"{table.source}: no station has readings at two different times in column {column!r}.")
     usual = steps[(steps.size - 1) // 2]
-    length = float(steps[np.abs(steps - usual) <= 2 * _JITTER * usual].mean())
+    steps = steps[np.abs(steps - usual) <= 2 * _JITTER * usual]
+    length = float(steps.mean())
     for grain in (60, 1):  # clocks that drift, and hours written to a few decimals
-        if abs((whole := grain * round(length / grain)) - length) < 0.01 * length:
+        if abs((whole := grain * round(length / grain)) - length) < max(1e-3 * length, steps.std()):
             length = float(whole)
             break
     middle = float(np.sort(seconds)[seconds.size // 2])

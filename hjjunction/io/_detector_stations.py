@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from hjjunction._checks import Array, finite, instance, listed
 from hjjunction._errors import InputError
@@ -31,7 +30,7 @@ def find_stations(
             f"{table.source} has no column of positions among {listed(table.header, 20)}. Name it with "
             f"{how_to_name('position')}, or give each station's position with {option('positions')}."
         )
-    ids = table.ids(columns["station"].name) if "station" in columns else None
+    ids = table.ids(columns["station"].name, required=False) if "station" in columns else None
     if positions is None:
         size = unit_of(table, columns["position"], "position", length_unit).size
         places = table.numbers(columns["position"].name, required=True)
@@ -46,15 +45,8 @@ def find_stations(
 
     distinct, first_row, index = np.unique(-places if decreasing else places, return_index=True, return_inverse=True)
     names = [f"{place:.12g}" for place in places[first_row].tolist()]
-    if ids is not None:
-        pairs = pd.DataFrame({"id": ids, "index": index}).drop_duplicates()
-        moved = pairs.duplicated("id")
-        is_row_number = len(pairs) == len(ids) and not moved.any()
-        if moved.any():
-            row = int(pairs.index[moved][0])
-            raise InputError(f"{table.where(row)}: station {ids[row]!r} has another position in an earlier row.")
-        if len(pairs) == distinct.size and not is_row_number:  # several at one place, such as lanes, go by the place
-            names = [ids[row] for row in first_row]
+    if ids is not None and all(ids) and len(set(zip(ids, index.tolist(), strict=True))) == len(set(ids)) == len(names):
+        names = [ids[row] for row in first_row]  # other ids, such as those of lanes or rows, do not name a place
     if distinct.size < 2:
         raise InputError(f"{table.source} has one station, {names[0]!r}, but a corridor needs two or more.")
     return Stations(names, (distinct - distinct[0] * decreasing) * size, index, size in (FOOT, 3 * FOOT, MILE))

@@ -16,7 +16,7 @@ from hjjunction.io._detector_grid import find_intervals, lanes_at, on_grid
 from hjjunction.io._detector_stations import find_stations
 from hjjunction.io._output import PathLike
 from hjjunction.io._table import Table, read_table
-from hjjunction.io._timestamps import DAY, is_timestamp, read_timestamps
+from hjjunction.io._timestamps import DAY, is_timestamp, is_weekday, read_timestamps
 from hjjunction.io._unit_names import FOOT, HOUR, KMH, MILE, MPH, find_unit, option
 from hjjunction.traffic._measurements import QUANTITIES, Measurements
 from hjjunction.traffic._station_faults import dead_stations, described
@@ -54,8 +54,8 @@ def read_detectors(
     source : path, DataFrame or dict of arrays
         A file of delimited text with a header, or its columns.
     columns : dict, optional
-        A column's name for any of "position", "station", "time", "date", "lane", "direction", "flow",
-        "speed", "density" and "occupancy".
+        A column's name for any of "position", "station", "time", "date", "lane", "lanes", "direction",
+        "flow", "speed", "density" and "occupancy".
     positions : dict or path, optional
         Each station's position, if the table has only names: by name, or in a table of station and position.
     decreasing : bool
@@ -71,7 +71,7 @@ def read_detectors(
     vehicle_length : str, optional
         The length of a vehicle plus that of the detector, such as "6.5 m". A lane's density is occupancy over it.
     lanes : float, optional
-        Turns an occupancy, or a reading per lane, into a total. A table with a row for each lane needs none.
+        Turns an occupancy, or a reading per lane, into a total. A column of lanes comes before it.
     units : {"metric", "us"}, optional
         Of the result. By default "us" if the positions are in miles or feet.
 
@@ -82,8 +82,9 @@ def read_detectors(
 
     Examples
     --------
+    >>> from hjjunction import io
     >>> table = {"km": [1, 2, 1, 2], "time": ["7:00", "7:00", "7:05", "7:05"], "count": [150, 140, 160, 155]}
-    >>> data = hj.io.read_detectors({**table, "speed": [90, 84, 80, 62]}, speed_unit="km/h")
+    >>> data = io.read_detectors({**table, "speed": [90, 84, 80, 62]}, speed_unit="km/h")
     >>> data.position.tolist(), data.flow.round().tolist()
     ([1000.0, 2000.0], [[1800.0, 1680.0], [1920.0, 1860.0]])
     """
@@ -103,11 +104,7 @@ def read_detectors(
         unit = unit_of(table, found[role], role, stated[role])
         values = _in_si(table, found[role], role, unit, intervals.length, notes)
         if (unit.per_lane or role == "occupancy") and lanes_at(stations.of_row, lane).max() == 1:
-            if lanes is None:
-                raise InputError(
-                    f"{table.source}: column {found[role].name!r} is for one lane. Give {option('lanes')}."
-                )
-            values *= positive(lanes, "lanes")
+            values *= _lanes(table, found, role, lanes)
         if role == "occupancy":
             role, values = "density", values / _metres(vehicle_length)
         readings[role] = values
@@ -172,12 +169,18 @@ def _usable_rows(table: Table, found: dict[str, Column], notes: list[str]) -> Ta
     if blank.any():
         first = table.rows[int(blank.argmax())]
         notes.append(f"{blank.sum():,} row(s) have no time or no place, and were left out. The first is row {first}.")
+    if "lane" in found:
+        totals = np.array([cell.lower() in ("all", "total", "sum") for cell in table.text(found["lane"].name)])
+        if totals.any() and not (totals | blank).all():
+            notes.append(f"{totals.sum():,} row(s) are totals of the lanes in other rows, and were left out.")
+            blank |= totals
     return table.select(~blank)
 
 
 def _seconds(table: Table, found: dict[str, Column], time_unit: Any, time_format: Any) -> Array:
     """Plain numbers are kept as they are. Dates count from the midnight before the first."""
-    time, dates = found["time"], [found["date"].name] if "date" in found else []
+    time = found["time"]
+    dates = [found["date"].name] if "date" in found and not is_weekday(table.text(found["date"].name)[0]) else []
     if time_format is not None:
         instance(time_format, str, "time_format", "text such as '%d/%m/%Y %H:%M'")
         seconds, is_dated = read_timestamps(table, [*dates, time.name], time_format)[0], True
@@ -211,6 +214,14 @@ def _quantities(table: Table, found: dict[str, Column], vehicle_length: Any) -> 
             f"found among {listed(table.header, 20)}. {advice}"
         )
     return roles
+
+
+def _lanes(table: Table, found: dict[str, Column], role: str, lanes: Any) -> Array | float:
+    if "lanes" in found:
+        return table.numbers(found["lanes"].name, least=1)
+    if lanes is None:
+        raise InputError(f"{table.source}: column {found[role].name!r} is for one lane. Give {option('lanes')}.")
+    return positive(lanes, "lanes")
 
 
 def _metres(vehicle_length: Any) -> float:

@@ -27,6 +27,10 @@ _ORDERS = ("%Y %m %d", "%Y%m%d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
 _NAMED = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 
 
+def is_weekday(cell: str) -> bool:
+    return bool(_WEEKDAY.fullmatch(cell))
+
+
 def is_timestamp(cell: str) -> bool:
     return bool(":" in cell or _COMPACT.fullmatch(cell) or re.match(r"\w{1,9}([-/. ])\w{1,9}\1\d{2}", cell))
 
@@ -68,7 +72,7 @@ def _recognised(texts: list[str], place: str) -> tuple[Array, bool]:
         return clock - offset + offset[0], False
     codes, distinct = pd.factorize(np.array(dates, dtype=object))
     days = _days(distinct.tolist(), place)[codes]
-    first = np.nan_to_num(days + clock, nan=np.inf).argmin()
+    first = np.nan_to_num(days + clock - offset, nan=np.inf).argmin()
     return days + clock - offset + offset[first], True  # in the time zone of the first reading
 
 
@@ -87,6 +91,8 @@ def _split(text: str) -> tuple[str, float, float]:
         if match["sign"]:
             offset = (3600 * int(match["zh"]) + 60 * int(match["zm"] or 0)) * (1 if match["sign"] == "+" else -1)
         text = re.sub(r"(?<=\d)T$", "", text[: match.start()])
+    if elapsed := re.fullmatch(r"([0-9]+) days?,? ", text):  # as Python and pandas write a duration
+        text, clock = "", clock + DAY * int(elapsed[1])
     date = " ".join(re.findall(r"[^\W_]+", _WEEKDAY.sub("", text)))
     return date, clock if match or date else np.nan, offset
 
