@@ -9,7 +9,7 @@ import click
 from hjjunction._errors import InputError
 from hjjunction.cli._common import output_folder, output_options, save_figure, staged_output
 from hjjunction.io._output import write_csv
-from hjjunction.io._unit_names import parse_unit
+from hjjunction.io._unit_names import find_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +70,9 @@ def calibrate(path: Path, out: Path | None, overwrite: bool, quiet: bool, **opti
     from hjjunction import io, traffic
 
     first, last, train = (options.pop(name) for name in ("first", "last", "train"))
-    duration = None if train is None else parse_unit(train, "time", "--train")
+    duration = None if train is None else find_unit(train, "time")
+    if train is not None and duration is None:
+        raise InputError(f"--train must be a length of time with its unit, such as 7d, 3h or 90min, not {train!r}.")
     model, columns = _model_options(options), _columns(options.pop("column"))
     folder = output_folder(out, path.resolve().stem, _FILES, overwrite)
     with staged_output(folder, _FILES, overwrite) as scratch:

@@ -151,7 +151,7 @@ def _usable_rows(table: Table, found: dict[str, Column], notes: list[str]) -> Ta
     """Those that say where and when."""
     if "time" not in found:
         raise InputError(
-            f"{table.source} has no column of times among {listed(table.header, 20)}. Name it with "
+            f"{table.source} has no column of times among {listed(table.header, 10)}. Name it with "
             f"{how_to_name('time')}. The table needs a header, and a row for each station and interval."
         )
     if len(table) == 0:

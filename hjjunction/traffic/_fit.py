@@ -67,7 +67,13 @@ def fit_diagram(density: ArrayLike, flow: ArrayLike, family: type[D] = Triangula
     if not known.all():
         warn(f"{np.count_nonzero(~known):,} of {known.size:,} points have a NaN, and were left out of the fit.")
     start = chosen.start(triangle.free_speed, triangle.capacity, triangle.wave_speed)
-    return cast(D, _without_outliers(chosen, start, density, flow))
+    diagram = _without_outliers(chosen, start, density, flow)
+    if (densest := np.quantile(density[density > triangle.critical_density], 0.9)) < 0.25 * diagram.jam_density:
+        warn(
+            f"The jam density {diagram.jam_density:.4g} is a long extrapolation: few points are denser than "
+            f"{densest:.4g}. Check it against the number of lanes."
+        )
+    return cast(D, diagram)
 
 
 def first_guess(density: Array, flow: Array) -> tuple[float, float, float, bool]:

@@ -21,13 +21,16 @@ _PULL = 0.005  # towards the first guess, which settles what the data leave open
 
 
 class Misfit:
-    """A replay's errors at the scored stations, each quantity in units of its standard deviation."""
+    """A replay's errors, in standard deviations, at the scored stations and in the sections that have none."""
 
     def __init__(self, corridor: Corridor, family: Family, start: Array, quantities: Sequence[str]) -> None:
         """`start` has a row of the family's logarithms for each section."""
         self._corridor, self._family, self.start = corridor, family, start
         self._rows = [QUANTITIES.index(name) for name in quantities]
-        measured = np.array([getattr(corridor.data, name)[:, corridor.scored] for name in quantities])
+        section = np.searchsorted(corridor.sections, np.arange(len(corridor.data.stations)), side="right")
+        unwatched = np.flatnonzero(~np.isin(section, section[corridor.scored]))  # nothing else holds their diagrams
+        self._columns = sorted([*corridor.scored, *unwatched.tolist()])
+        measured = np.array([getattr(corridor.data, name)[:, self._columns] for name in quantities])
         self._known = ~np.isnan(measured) & corridor.driven[:, None]
         self._measured = measured[self._known]
         flat = np.where(self._known, measured, np.nan).reshape(len(quantities), -1).T
@@ -41,7 +44,7 @@ class Misfit:
         return [self._family.diagram(row) for row in self.start + moves.reshape(-1, spread.size) * spread]
 
     def __call__(self, moves: Array, boundary: str) -> Array:
-        readings = self._corridor.readings(self.diagrams(moves), boundary, self._corridor.scored)
+        readings = self._corridor.readings(self.diagrams(moves), boundary, self._columns)
         errors = (readings[self._rows][self._known] - self._measured) / self._scale
         return np.concatenate([errors, _PULL * moves / (moves.size / self.start.shape[1]) ** 0.5])
 

@@ -43,7 +43,7 @@ def test_the_written_scenario_repeats_the_scored_replay(table, tmp_path):
         (["--from", "1500", "--to", "500"], "must be upstream of"),
         (["--from", "1500"], "three stations"),
         (["--to", "1501"], "Did you mean '1500'"),
-        (["--train", "7"], "--train must be a unit of time"),
+        (["--train", "7"], "with its unit, such as 7d"),
         (["--train", "7d"], "Training must end between"),
         (["--column", "speed"], "ROLE=NAME"),
         (["--length-unit", "0.001m"], "Check the units"),

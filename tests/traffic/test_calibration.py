@@ -29,6 +29,12 @@ def test_sections_recover_their_own_free_speeds():
     assert speeds == pytest.approx({"0": 100, "1500": 80}, rel=0.03)
 
 
+def test_a_section_with_no_scored_station_is_held_by_its_own_readings():
+    data = readings(tr.Triangular(80, 4000, 280)).select(["0", "1000", "2000"])
+    result = tr.calibrate(data, tr.Triangular, sections="stations", boundary="speed", dx=100)
+    assert [one.free_speed for one in result.diagrams.values()] == pytest.approx([100, 100, 80], rel=0.03)
+
+
 def test_held_out_readings_inform_nothing():
     def spoil(flow, speed):
         flow[60:] *= [0.5, 0.1, 1.5, 0.9, 1.2]

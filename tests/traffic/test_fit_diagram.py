@@ -50,6 +50,12 @@ def test_rare_queues_are_not_taken_for_outliers():
     assert fitted.jam_density == pytest.approx(150, rel=0.05)
 
 
+def test_a_jam_density_far_beyond_the_points_is_called_an_extrapolation():
+    truth, density = tr.Triangular(100, 2000, 400), np.linspace(1, 90, 200)
+    with pytest.warns(hj.ModelWarning, match="long extrapolation"):
+        assert tr.fit_diagram(density, truth(density)).jam_density == pytest.approx(400, rel=1e-3)
+
+
 def test_fit_does_not_depend_on_the_units():
     density, flow = scatter(DIAGRAMS[0], 0)
     usual, si = tr.fit_diagram(density, flow), tr.fit_diagram(density / 1000, flow / 3600)
