@@ -123,7 +123,7 @@ class ExactShape(Hamiltonian):
         return self._shape.max_speed(low, high)
 
     def _lower(self, low: float, high: float) -> Shape:
-        return self._shape
+        return self._shape.between(low, high) if isinstance(self._shape, Polyline) else self._shape
 
 
 @dataclass(frozen=True)

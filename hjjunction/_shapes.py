@@ -123,6 +123,13 @@ class Polyline:
         first, last = int(np.searchsorted(inner, low, side="right")), int(np.searchsorted(inner, high))
         return float(np.abs(self.slopes[min(first, last) : max(first, last) + 1]).max())
 
+    def between(self, low: float, high: float) -> "Polyline":
+        """Without the pieces outside [low, high], which may be too steep for the time step if round-off gets there."""
+        first = min(int(np.searchsorted(self.knots, low, side="right")) - 1, self._floor[0] - 1)
+        last = max(int(np.searchsorted(self.knots, high)), self._floor[1] + 1)
+        kept = slice(max(first, 0), last + 1)
+        return Polyline(self.knots[kept], self.values[kept], self.spacing)
+
     def rescaled(self, stretch: float, gain: float) -> "Polyline":
         """p -> gain * self(stretch * p), for gain > 0 and a stretch of either sign."""
         order = slice(None, None, 1 if stretch > 0 else -1)

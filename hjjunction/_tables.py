@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hjjunction._checks import Array
 from hjjunction._kernels import kernels
-from hjjunction._shapes import Polyline, Shape, from_the_ends
+from hjjunction._shapes import Polyline, Shape, TwoQuadratics, from_the_ends
 
 Records: TypeAlias = NDArray[np.void]
 
@@ -83,7 +83,7 @@ class Tables:
             return self._add_table(shape, shape.values, 0.0, rise)
         (left_slope, left_curve), (right_slope, right_curve) = shape.left, shape.right
         halves = (shape.minimum, shape.a, -left_slope, left_curve, shape.b, -right_slope, right_curve, shape.minimum)
-        return self._add(_closed_kind(shape.left, shape.right), shape, halves + _NO_TABLE, rise)
+        return self._add(_closed_kind(shape), shape, halves + _NO_TABLE, rise)
 
     def add_diagram(self, minus_flow: Shape, jam_density: float) -> int:
         """Its quadratics start from the empty and the jammed road."""
@@ -92,7 +92,7 @@ class Tables:
             return self._add_table(minus_flow, -minus_flow.values, jam_density, capacity)
         v, c, w, d = from_the_ends(minus_flow, jam_density)
         halves = (0.0, 0.0, v, c, jam_density, w, d, capacity)
-        return self._add(_closed_kind(minus_flow.left, minus_flow.right), minus_flow, halves + _NO_TABLE, capacity)
+        return self._add(_closed_kind(minus_flow), minus_flow, halves + _NO_TABLE, capacity)
 
     def _add_table(self, line: Polyline, values: Array, jam_density: float, rise: float) -> int:
         slopes = np.diff(values) / np.diff(line.knots)
@@ -109,10 +109,11 @@ class Tables:
         return self._shapes.append([(kind, shape.a, shape.b, *fields, 0.0 if shape.convex else rise)])
 
 
-def _closed_kind(left: tuple[float, float], right: tuple[float, float]) -> int:
-    if left == right:
-        return kernels.ShapeKind.MIRRORED
-    return kernels.ShapeKind.LINES if left[1] == right[1] == 0 else kernels.ShapeKind.QUADRATICS
+def _closed_kind(shape: TwoQuadratics) -> int:
+    if shape.left == shape.right:
+        smooth = shape.left[0] == 0 and shape.a == shape.b
+        return kernels.ShapeKind.PARABOLA if smooth else kernels.ShapeKind.MIRRORED
+    return kernels.ShapeKind.LINES if shape.left[1] == shape.right[1] == 0 else kernels.ShapeKind.QUADRATICS
 
 
 def is_long(points: Any) -> Any:

@@ -11,10 +11,11 @@ GATE_FIELDS: int
 
 class ShapeKind(IntEnum):
     QUADRATICS = 0
-    MIRRORED = 1
-    LINES = 2
-    EVEN_TABLE = 3
-    UNEVEN_TABLE = 4
+    LINES = 1
+    MIRRORED = 2
+    PARABOLA = 3
+    EVEN_TABLE = 4
+    UNEVEN_TABLE = 5
 
 class VertexKind(IntEnum):
     FREE = 0

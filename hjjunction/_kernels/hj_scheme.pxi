@@ -59,14 +59,15 @@ cdef void update_interior(const Loop* loop, const Shape* H, Index cells, double 
     cdef Parabola rising, falling
     if loop.order == 1 and H.kind < EVEN_TABLE:
         rising = per_step(H.base, H.b, -H.right_slope, H.right_curve, inverse_dx, loop.dt)
-        if H.kind == MIRRORED:
+        if H.kind >= MIRRORED:
             update_mirrored(rising, H.a * dx, H.b * dx, u, n, new)
         else:
             falling = per_step(H.base, -H.a, -H.left_slope, H.left_curve, inverse_dx, loop.dt)
             update_quadratics(falling, rising, H.a * dx, H.b * dx, u, n, new)
     else:
         gradients(u, n, inverse_dx, p)
-        both_halves(H, loop.pool, p, n - 1, minus, plus)
-        if loop.order == 2:
-            sharpen(H, p, n - 1, loop.dt * inverse_dx, -1.0, cells, minus, plus, new)
+        if loop.order == 1:
+            both_halves(H, loop.pool, p, n - 1, minus, plus)
+        else:
+            sharpened_halves(H, loop.pool, p, n - 1, loop.dt * inverse_dx, -1.0, cells, minus, plus, new)
         update_from_halves(u, n, loop.dt, minus, plus, new)

@@ -14,7 +14,7 @@ cdef inline void closed_form_fluxes(const Shape* shape, Input density, Index n, 
     cdef Index i
     cdef Shape f = shape[0]
     cdef double jam = f.right_anchor
-    if f.kind == MIRRORED and n >= FEW_CELLS:
+    if f.kind >= MIRRORED and n >= FEW_CELLS:
         for i in range(1, n):
             flux[i] = quadratic(smaller(smaller(density[i - 1], jam - density[i]), f.a), f.left_slope, f.left_curve)
     elif f.kind == LINES and n >= FEW_CELLS:
@@ -56,6 +56,7 @@ cdef void restrict_cell(const Roads* roads, const Shape* f, const Zone* zone, do
     cdef const double* pool = roads.loop.pool
     cdef Pieces pieces = pieces_of(roads.loop.schedules + zone.schedule, pool, roads.t, roads.dt)
     cdef double sent = 0.0, taken = 0.0, lanes, capacity, squeezed
+    density = larger(density, 0.0)  # round-off below zero, times "no speed limit", would be a huge negative flow
     while next_piece(&pieces, pool, roads.t):
         lanes, capacity = pieces.values[1], pieces.values[2]
         if pieces.values[0] == 0:
@@ -89,9 +90,10 @@ cdef void inner_fluxes(const Roads* roads, const Link* link, double* density, In
     if loop.order == 1 and f.kind < EVEN_TABLE and first_zone == stop_zone:
         closed_form_fluxes(f, density, n, flux)
         return
-    both_halves(f, loop.pool, density, n, demand, supply)
-    if loop.order == 2:
-        sharpen(f, density, n, dt * link.inverse_width, 1.0, link.cells, demand, supply, flux)
+    if loop.order == 1:
+        both_halves(f, loop.pool, density, n, demand, supply)
+    else:
+        sharpened_halves(f, loop.pool, density, n, dt * link.inverse_width, 1.0, link.cells, demand, supply, flux)
     for zone in range(first_zone, stop_zone):
         if is_active(roads, roads.zones + zone):
             for cell in range(roads.zones[zone].first_cell, roads.zones[zone].stop_cell):

@@ -3,8 +3,9 @@
 
 cpdef enum ShapeKind:
     QUADRATICS
-    MIRRORED  # quadratics, the one the mirror image of the other
     LINES  # quadratics without curvature
+    MIRRORED  # quadratics, the one the mirror image of the other
+    PARABOLA  # mirrored, and smooth where they meet
     EVEN_TABLE  # straight pieces of one width
     UNEVEN_TABLE
 
@@ -47,7 +48,9 @@ cdef inline double right_quadratic(const Shape* f, double x) noexcept nogil:
 
 
 cdef inline int even_piece(const Shape* f, double x) noexcept nogil:
-    return <int>smaller(larger((x - f.origin) * f.pieces_per_unit, 0.0), f.pieces - 1)
+    cdef int last = <int>f.pieces - 1
+    # The second clamp keeps the read inside the table even if x has overflowed.
+    return max(min(<int>smaller(larger((x - f.origin) * f.pieces_per_unit, 0.0), last), last), 0)
 
 
 cdef inline Index uneven_piece(const Shape* f, const double* pool, double x, Index guess) noexcept nogil:

@@ -159,6 +159,16 @@ def test_speed_limit_slows_traffic_without_a_queue():
     assert (road.travel_time(500), road.queue_length[-1]) == pytest.approx((125, 0))
 
 
+@given(seeds)
+def test_road_under_an_event_empties_cleanly_at_the_cfl_limit(seed):
+    rng, network = np.random.default_rng(seed), tr.Network()
+    speed = rng.uniform(30, 120)
+    network.add_road("r", "a", "b", 30 * speed / 3.6, tr.Triangular(speed, 1800, 150), 3, rng.uniform(0, 9, 30))
+    network.add_event("r", lanes_closed=1)
+    total = tr.simulate(network, 60).summary
+    assert (total.exited, total.total_delay) == pytest.approx((total.initial, 0), abs=1e-9)
+
+
 def test_overlapping_closures_add_up():
     network = chain([2000], 8000, lanes=[3])
     network.add_event(0, stretch=(500, 1500), lanes_closed=1)
