@@ -1,5 +1,6 @@
 """the engines on their own: sizes, threads, kinds of Hamiltonian, denormals, memory and import"""
 
+import compileall
 import subprocess
 import sys
 from functools import partial
@@ -23,6 +24,7 @@ def run() -> None:
     for name in ENGINES:
         added = in_fresh_process(_short_run, name, 10**7)[2]
         report(f"{name}: float64 a cell, beyond the snapshot", added / 8e7 - 1, most=4)
+    compileall.compile_dir(hj.__path__[0], quiet=1)  # as an installed package is
     importing = {
         name: partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True)
         for name in ("numpy", "hjjunction")

@@ -1,12 +1,22 @@
 """both engines beside the peers, on one core: the fan at 1e5 cells and 1000 steps, and the paper's junction"""
 
+import importlib
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks import fan, peer_numpy
-from benchmarks.measure import best_times, check, in_fresh_process, installed, one_core, report
+from benchmarks.measure import (
+    FIGURES,
+    best_times,
+    check,
+    in_fresh_process,
+    installed,
+    keep_freed_memory,
+    one_core,
+    report,
+)
 from hjjunction import examples
 from hjjunction import traffic as tr
 
@@ -18,48 +28,65 @@ TARGETS = {
     ("HJ engine", "Numba"): 1,
     ("Road engine", "PyClaw"): 70,
 }
+# Each solver's module and function, and the package that it needs.
+SOLVERS = {
+    "HJ engine": ("fan", "hj_engine", "hjjunction"),
+    "Road engine": ("fan", "road_engine", "hjjunction"),
+    "NumPy": ("peer_numpy", "plain", "numpy"),
+    "NumPy in place": ("peer_numpy", "in_place", "numpy"),
+    "Numba": ("peer_numba", "loop", "numba"),
+    "PyClaw": ("peer_pyclaw", "first_order", "clawpack"),
+    "hj-reachability": ("peer_jax", "first_order", "hj_reachability"),
+}
 
 
-def solvers() -> dict[str, Callable[[int, int], fan.Array]]:
-    found = {"HJ engine": fan.hj_engine, "Road engine": fan.road_engine}
-    found |= {"NumPy": peer_numpy.plain, "NumPy in place": peer_numpy.in_place}
-    if installed("numba", "Numba"):
-        from benchmarks import peer_numba
-
-        found["Numba"] = peer_numba.loop
-    if installed("clawpack", "PyClaw"):
-        from benchmarks import peer_pyclaw
-
-        found["PyClaw"] = peer_pyclaw.first_order
-    if installed("hj_reachability", "hj-reachability"):
-        from benchmarks import peer_jax
-
-        found["hj-reachability"] = peer_jax.first_order
-    return found
+def solver(name: str) -> Callable[[], fan.Array]:
+    module, function, _ = SOLVERS[name]
+    return partial(getattr(importlib.import_module(f"benchmarks.{module}"), function), CELLS, STEPS)
 
 
 def run() -> None:
+    names = [name for name, (*_, package) in SOLVERS.items() if installed(package, name)]
     with one_core():
-        found = solvers()
-        time_fan(found)
-        time_paper("Numba" in found)
-        for name, solver in found.items():
-            report(f"{name}: peak memory of the process", in_fresh_process(solver, CELLS, STEPS)[1] / 1e6, "MB")
+        alone = {name: in_fresh_process(time_alone, name) for name in names}
+        compare({name: seconds for name, (seconds, *_) in alone.items()}, "fresh")
+        for name, (_, peak, _) in alone.items():
+            report(f"{name}: peak memory of the process", peak / 1e6, "MB")
+        keep_freed_memory()
+        check_answers(names)
+        compare(best_times({name: solver(name) for name in names}), "tuned")
+        time_paper("Numba" in names)
+        if "Numba" in names:
+            from benchmarks import peer_numba
+
+            # Four nodes take a minimum, a maximum and two multiply-adds, which share two pipes: two cycles.
+            limit = peer_numba.clock_rate() * 2
+            report("Limit of the HJ loop at this clock rate", limit / 1e9, "1e9 cells/s")
+            report("Part of that limit reached by the whole call", FIGURES["HJ engine: rate, tuned"] * 1e9 / limit)
 
 
-def time_fan(found: dict[str, Callable[[int, int], fan.Array]]) -> None:
-    answers = {name: solver(CELLS, STEPS) for name, solver in found.items()}  # this also compiles the peers
-    for name, density in answers.items():
+def time_alone(name: str) -> float:
+    """As a user's script would find it, once it is compiled."""
+    call = solver(name)
+    call()
+    return best_times({name: call}, rounds=2)[name]
+
+
+def check_answers(names: list[str]) -> None:
+    reference = solver("Road engine")()
+    for name in names:
         if name == "hj-reachability":  # another scheme, so it is set against the exact solution
-            check(name, fan.l1_error(density, STEPS * fan.RATIO * 2 / CELLS), 1e-4)
+            check(name, fan.l1_error(solver(name)(), STEPS * fan.RATIO * 2 / CELLS), 1e-4)
         else:  # differences of labels lose five digits on this grid
-            check(name, np.abs(density - answers["Road engine"]).max(), 1e-12 if name == "PyClaw" else 1e-8)
-    times = best_times({name: partial(solver, CELLS, STEPS) for name, solver in found.items()}, rounds=3)
+            check(name, np.abs(solver(name)() - reference).max(), 1e-12 if name == "PyClaw" else 1e-8)
+
+
+def compare(times: dict[str, float], setting: str) -> None:
     for name, seconds in times.items():
-        report(f"{name}: rate", CELLS * STEPS / seconds / 1e9, "1e9 cells/s")
-    for engine in ("HJ engine", "Road engine"):
-        for peer in list(times)[2:]:
-            report(f"{engine} over {peer}", times[peer] / times[engine], "x", least=TARGETS.get((engine, peer)))
+        report(f"{name}: rate, {setting}", CELLS * STEPS / seconds / 1e9, "1e9 cells/s")
+    for (engine, peer), target in TARGETS.items():
+        if peer in times:
+            report(f"{engine} over {peer}, {setting}", times[peer] / times[engine], "x", least=target)
 
 
 def time_paper(with_numba: bool) -> None:

@@ -61,6 +61,14 @@ def check(name: str, error: float, tolerance: float) -> None:
         raise SystemExit(f"Wrong answer from {name}: it is off by {error:.3g}, and {tolerance:g} is allowed.")
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from returning freed arrays to the system, which makes every temporary array fault its pages in again.
+
+    Freeing one large block raises its thresholds for good. NumPy and PyClaw then run several times as fast.
+    """
+    bytearray(30_000_000)
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     """Threads started in here, such as JAX's, share one core."""

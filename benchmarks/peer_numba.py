@@ -1,5 +1,7 @@
 """The schemes as tuned Numba loops: fastmath, no bounds checks, constants folded, two buffers."""
 
+import timeit
+
 import numpy as np
 from numba import njit
 
@@ -56,3 +58,15 @@ def paper_junction(steps: int = 2500, dt: float = 0.16) -> Array:
             for i in range(40):
                 density[road, i] += dt / 3600 / 0.005 * (flux[road, i] - flux[road, i + 1])
     return density
+
+
+@njit
+def _multiply_in_a_chain(x: int, count: int) -> int:
+    for _ in range(count):
+        x = x * x + 1
+    return x
+
+
+def clock_rate(count: int = 10**8) -> float:
+    """Cycles a second. On x86-64 a multiplication takes three and an addition one, and each waits for the last."""
+    return 4 * count / min(timeit.repeat(lambda: _multiply_in_a_chain(3, count), number=1, repeat=4))
