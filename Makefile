@@ -30,7 +30,7 @@ bench: $(VENV)/extra-dask
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 clean:
-	rm -rf $(VENV) build dist wheelhouse docs/_build docs/gallery docs/api *.egg-info hjjunction/_kernels/*.so
+	rm -rf $(VENV) build dist wheelhouse docs/_build docs/gallery *.egg-info hjjunction/_kernels/*.so
 
 $(VENV)/built: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -16,4 +16,4 @@ folder = Path("hjjunction/_kernels")
 whole = (folder / "engines.pxi").read_text()
 print(re.sub(r'include "(.*)"\n', lambda line: f"\n{(folder / line[1]).read_text()}\n", whole).replace("\n" * 4, "\n" * 3), end="")
 PYTHON
-cython-lint "$ci_kernels/engines.pyx" hjjunction/_kernels/*.pyx
+cython-lint --max-line-length 120 "$ci_kernels/engines.pyx" hjjunction/_kernels/*.pyx

@@ -1,5 +1,7 @@
 """Hamilton-Jacobi equations on junctions and graphs. Road traffic is in `hjjunction.traffic`."""
 
+from typing import TYPE_CHECKING
+
 from hjjunction._conditions import CopiedGradient, FixedGradient, FixedValue, FluxLimiter
 from hjjunction._corners import Corners
 from hjjunction._errors import InputError, ModelWarning, StabilityError
@@ -13,10 +15,19 @@ from hjjunction._solve import solve
 from hjjunction._stability import Bounds, CFLBound, cfl, continuous_bounds
 from hjjunction._version import __version__
 
+if TYPE_CHECKING:
+    from hjjunction import exact
+    from hjjunction._convergence import Convergence, convergence
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__, {"Convergence": "_convergence", "convergence": "_convergence", "exact": "exact"}
+    )
+
 __all__ = [
     "Bounds",
     "Branch",
     "CFLBound",
+    "Convergence",
     "CopiedGradient",
     "Corners",
     "Edge",
@@ -39,10 +50,8 @@ __all__ = [
     "__version__",
     "cfl",
     "continuous_bounds",
+    "convergence",
+    "exact",
     "show_config",
     "solve",
 ]
-
-__getattr__, __dir__ = lazy_names(
-    __name__, {"Convergence": "_convergence", "convergence": "_convergence", "exact": "exact"}
-)

@@ -114,7 +114,9 @@ def _members(scenarios: Any, grid: Any) -> tuple[list[dict[str, Any]], list[Any]
     elif isinstance(grid, Mapping):
         axes = [sequence(values, f"grid[{name!r}]") for name, values in grid.items()]
         grid = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
-    labels = [dict(instance(label, Mapping, "Each item of grid", "a dict")) for label in sequence(grid, "grid")]
+    labels: list[dict[str, Any]] = [
+        dict(instance(label, Mapping, "Each item of grid", "a dict")) for label in sequence(grid, "grid")
+    ]
     if taken := [name for label in labels for name in label if name in _FIGURES + _NOTES]:
         raise InputError(f"The parameter {taken[0]!r} has the name of a column of results. Rename it.")
     return labels, [scenarios] * len(labels)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from hjjunction import examples, io
 from hjjunction._checks import non_negative
@@ -53,8 +54,7 @@ def _load(
         option = "--" + next(iter(importing)).replace("_", "-")
         raise InputError(f"{option} is for imported networks. {path} states its own units and demand.")
     scenario = io.read_scenario(path)
-    if t_end is not None and getattr(scenario.save_at, "ndim", 0):  # a list of times, which must lie in the run
-        times: Any = scenario.save_at
+    if t_end is not None and isinstance(times := scenario.save_at, np.ndarray):  # they must lie in the run
         given["save_at"] = [*times[times < t_end], t_end]
     return dataclasses.replace(scenario, network=scenario.network.with_demand_scaled(scale), **given), None
 

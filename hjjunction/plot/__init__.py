@@ -1,26 +1,56 @@
 """Pictures. Each function draws on the Matplotlib axes that it is given, or on new ones, and returns them."""
 
+from typing import TYPE_CHECKING
+
 from hjjunction._lazy import lazy_names
 
-__getattr__, __dir__ = lazy_names(
-    __name__,
-    {
-        "hamiltonian": "_hj",
-        "solution": "_hj",
-        "gradients": "_hj",
-        "graph": "_maps",
-        "network": "_maps",
-        "animation": "_maps",
-        "diagram": "_curves",
-        "density": "_curves",
-        "cumulative": "_curves",
-        "totals": "_curves",
-        "network_diagram": "_curves",
-        "space_time": "_routes",
-        "label_surface": "_routes",
-        "trajectories": "_routes",
-        "convergence": "_convergence",
-        "diagram_fit": "_calibration",
-        "speed_maps": "_calibration",
-    },
-)
+if TYPE_CHECKING:
+    from hjjunction.plot._calibration import diagram_fit, speed_maps
+    from hjjunction.plot._convergence import convergence
+    from hjjunction.plot._curves import cumulative, density, diagram, network_diagram, totals
+    from hjjunction.plot._hj import gradients, hamiltonian, solution
+    from hjjunction.plot._maps import animation, graph, network
+    from hjjunction.plot._routes import label_surface, space_time, trajectories
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "hamiltonian": "_hj",
+            "solution": "_hj",
+            "gradients": "_hj",
+            "graph": "_maps",
+            "network": "_maps",
+            "animation": "_maps",
+            "diagram": "_curves",
+            "density": "_curves",
+            "cumulative": "_curves",
+            "totals": "_curves",
+            "network_diagram": "_curves",
+            "space_time": "_routes",
+            "label_surface": "_routes",
+            "trajectories": "_routes",
+            "convergence": "_convergence",
+            "diagram_fit": "_calibration",
+            "speed_maps": "_calibration",
+        },
+    )
+
+__all__ = [
+    "animation",
+    "convergence",
+    "cumulative",
+    "density",
+    "diagram",
+    "diagram_fit",
+    "gradients",
+    "graph",
+    "hamiltonian",
+    "label_surface",
+    "network",
+    "network_diagram",
+    "solution",
+    "space_time",
+    "speed_maps",
+    "totals",
+    "trajectories",
+]

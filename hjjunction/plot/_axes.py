@@ -13,7 +13,8 @@ from hjjunction.traffic._units import Units
 def axes(ax: Axes | None, **subplot: Any) -> Axes:
     """The user's axes, or those of a new figure."""
     if ax is None:
-        return plt.figure(layout="constrained").add_subplot(**subplot)
+        new: Axes = plt.figure(layout="constrained").add_subplot(**subplot)
+        return new
     return instance(ax, Axes, "ax", "Matplotlib axes")
 
 

@@ -34,7 +34,9 @@ def mark_nodes(ax: Axes, roads: list[RoadResult], axis: Literal["x", "y"]) -> No
         )
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         align = {"ha": "center", "va": "top"} if axis == "x" else {"ha": "right", "va": "center"}
-        ax.text(*xy, f"node {literal(road.to_node)}", fontdict=align, transform=frame, fontsize="small", bbox=box)
+        ax.text(
+            xy[0], xy[1], f"node {literal(road.to_node)}", fontdict=align, transform=frame, fontsize="small", bbox=box
+        )
 
 
 def _needs_times(result: Result) -> None:
@@ -86,7 +88,8 @@ def label_surface(result: Result, route: str | Sequence[str], *, ax: Axes | None
     _needs_times(result)
     if ax is not None and ax.name != "3d":
         raise InputError("label_surface needs axes made with projection='3d'.")
-    record, parts = result._record, []
+    record = result._record
+    parts: list[Array] = []
     for road in roads:
         shares = record.shares[:, [name == road.name for _, name in record.share_ports]]
         labels = road.labels / (shares.max() if shares.size and shares.min() == shares.max() > 0 else 1.0)

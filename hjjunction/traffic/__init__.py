@@ -1,5 +1,7 @@
 """Road traffic as kinematic waves: diagrams, networks, simulation and calibration."""
 
+from typing import TYPE_CHECKING
+
 from hjjunction._lazy import lazy_names
 from hjjunction.traffic._cfl import CFLBound, cfl
 from hjjunction.traffic._detector_result import DetectorResult
@@ -22,10 +24,37 @@ from hjjunction.traffic._signals import Phase, Signal
 from hjjunction.traffic._simulate import simulate
 from hjjunction.traffic._simulation import Simulation
 
+if TYPE_CHECKING:
+    from hjjunction.traffic import exact
+    from hjjunction.traffic._assignment import Assignment, assign
+    from hjjunction.traffic._calibration import Calibration, calibrate
+    from hjjunction.traffic._convergence import convergence
+    from hjjunction.traffic._fit import fit_diagram
+    from hjjunction.traffic._measurements import Measurements
+    from hjjunction.traffic._replay import Replay, replay
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "convergence": "_convergence",
+            "Assignment": "_assignment",
+            "assign": "_assignment",
+            "fit_diagram": "_fit",
+            "Measurements": "_measurements",
+            "exact": "exact",
+            "Replay": "_replay",
+            "replay": "_replay",
+            "Calibration": "_calibration",
+            "calibrate": "_calibration",
+        },
+    )
+
 __all__ = [
     "EXIT",
+    "Assignment",
     "BiParabolic",
     "CFLBound",
+    "Calibration",
     "Detector",
     "DetectorResult",
     "Diagram",
@@ -37,10 +66,12 @@ __all__ = [
     "Gridlock",
     "Inflow",
     "MaxFlow",
+    "Measurements",
     "Network",
     "NodeResult",
     "Phase",
     "PiecewiseLinear",
+    "Replay",
     "Result",
     "Road",
     "RoadResult",
@@ -51,23 +82,13 @@ __all__ = [
     "Trapezoidal",
     "Triangular",
     "Turns",
+    "assign",
+    "calibrate",
     "cfl",
+    "convergence",
+    "exact",
+    "fit_diagram",
     "label_problem",
+    "replay",
     "simulate",
 ]
-
-__getattr__, __dir__ = lazy_names(
-    __name__,
-    {
-        "convergence": "_convergence",
-        "Assignment": "_assignment",
-        "assign": "_assignment",
-        "fit_diagram": "_fit",
-        "Measurements": "_measurements",
-        "exact": "exact",
-        "Replay": "_replay",
-        "replay": "_replay",
-        "Calibration": "_calibration",
-        "calibrate": "_calibration",
-    },
-)
