@@ -24,7 +24,8 @@ for node, (x, y) in places.items():
     city.set_position(node, x, y)
 
 # %%
-# The table counts vehicles in the whole period, here one hour with a peak in its middle.
+# The table counts vehicles in the whole period, here one hour with a peak in its middle. The usual BPR function
+# adds only 15% to a road's time at capacity, which sends nobody round a short bridge, so a steeper one is given.
 
 trips = {
     ("A5", "F4"): 600,
@@ -37,7 +38,7 @@ trips = {
 
 figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
 for ax, routing in zip(axes, ["free-flow", "equilibrium"], strict=True):
-    routed = tr.assign(city, trips, routing=routing, profile=[2, 3, 3, 2])
+    routed = tr.assign(city, trips, routing=routing, profile=[4, 5, 5, 4], bpr=(2, 8))
     result = tr.simulate(routed.network, t_end=7200)
     plot.network(result, ax=ax)
     ax.set_title(f"{routing.capitalize()} routes: {result.summary.total_delay / routed.trips:.0f} s of delay a trip")

@@ -64,6 +64,9 @@ class Table:
         """Without a `delimiter`, the cells were not written by a spreadsheet, and decimals have points."""
         self.source, self.header, self.rows = source, list(header), rows
         self._columns, self._delimiter = columns, delimiter
+        self._places: dict[str, list[int]] = {}
+        for index, name in enumerate(header):
+            self._places.setdefault(name.casefold(), []).append(index)
         self._keys = [_squeezed(name) for name in header]
         self._bare_keys = [_squeezed(_BRACKETS.sub("", name)) for name in header]
 
@@ -145,8 +148,7 @@ class Table:
     def _cells(self, column: str | None) -> list[str]:
         if column is None:
             return [""] * len(self)
-        name = column if column in self.header else self.require(column)
-        first, *others = [index for index, own in enumerate(self.header) if own.casefold() == name.casefold()]
+        first, *others = self._places.get(column.casefold()) or self._places[self.require(column).casefold()]
         if any(self._columns[other] != self._columns[first] for other in others):
             raise InputError(f"{self.source} has two columns named {column!r}, which differ. Remove or rename one.")
         return [cell.strip() for cell in self._columns[first]]

@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
+from statistics import mode
 
 from hjjunction._errors import InputError
 from hjjunction.io._cells import as_number, is_number
@@ -35,7 +36,7 @@ def split_file(
 
 def rows_table(body: Iterator[tuple[int, str]], source: str, header: Sequence[str], needed: int) -> Table:
     """Rows of values with spaces between them, of which the first `needed` must be there."""
-    rows, records, width = [], [], len(header)
+    rows, records, sizes, width = [], [], [], len(header)
     for row, line in body:
         cells = line.replace(";", " ").replace(":", " ").split()
         if len(cells) < needed:
@@ -43,7 +44,12 @@ def rows_table(body: Iterator[tuple[int, str]], source: str, header: Sequence[st
                 f"{source}, row {row} has {len(cells)} value(s), but {needed} are needed: {', '.join(header[:needed])}."
             )
         rows.append(row)
+        sizes.append(len(cells))
         records.append((cells + [""] * width)[:width])
+    if len(set(sizes)) > 1:  # a value too few or too many would shift the rest into other columns
+        usual = mode(sizes)
+        row, size = next(pair for pair in zip(rows, sizes, strict=True) if pair[1] != usual)
+        raise InputError(f"{source}, row {row} has {size} values, but most rows have {usual}. Give every column one.")
     return Table(source, header, list(zip(*records, strict=True)) or [()] * width, rows, "\t")
 
 
