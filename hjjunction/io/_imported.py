@@ -168,6 +168,11 @@ def _describe_routes(assignment: Assignment, options: DemandOptions, notes: Note
         notes.alert(message)
     saturation = assignment.saturation
     worst = max(saturation, key=saturation.__getitem__)
+    if 0 < saturation[worst] <= 1:
+        notes.add(
+            f"The busiest road, {worst!r}, is assigned {saturation[worst]:.0%} of its capacity, so only signals or a "
+            "peak in the demand can cause delay."
+        )
     notes.count(
         "overloaded_roads",
         sum(ratio > 1 + 1e-9 for ratio in saturation.values()),

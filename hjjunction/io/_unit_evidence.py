@@ -14,7 +14,7 @@ _LENGTHS = {"m": 1.0, "km": 1000.0, "ft": FOOT, "mi": MILE}
 _IN_WORDS = {"m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"}
 _SENSIBLE_LENGTHS = (2.0, 60_000.0)  # m, of the median link
 _USUAL_LENGTHS, _POSSIBLE_LENGTHS = (20.0, 20_000.0), (1.0, 500_000.0)
-_SENSIBLE_SPEEDS = (5 * KMH, 160 * KMH)  # of the median link
+_SENSIBLE_SPEEDS = (5 * KMH, 200 * KMH)  # of the median link
 # A link's length over the straight line between its nodes. A mile is 1.6 km, so only one unit can fit.
 _FITTING, _BEARABLE = (0.9, 1.35), (0.75, 1.5)
 

@@ -44,8 +44,9 @@ def test_every_trip_is_routed_or_counted_as_left_out(tmp_path):
 
 
 def test_a_longer_period_takes_the_overload_away(tmp_path):
-    overloads = [with_demand(tmp_path, {(1, 2): 3000}, period=period)[0].report.counts for period in (None, 7200)]
-    assert [counts["overloaded_roads"] for counts in overloads] == [1, 0]
+    reports = [with_demand(tmp_path, {(1, 2): 3000}, period=period)[0].report for period in (None, 7200)]
+    assert [report.counts["overloaded_roads"] for report in reports] == [1, 0]
+    assert "'4-5', is assigned 83% of its capacity" in reports[1].notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_sioux_falls_has_its_published_objective_in_both_formats(data):
         ("gmns_dialect/Sioux_Falls", {"length_unit": "mi"}, 76, 360_600),
         ("gmns_dialect/Chicago_Sketch", {}, 2950, 1_260_907.44),
         ("gmns_dialect/osm2gmns_ASU_auto", {}, 931, 30_450),
-        ("tntp/SiouxFalls", {"length_unit": "km", "time_unit": "0.01h"}, 76, 360_600),
+        ("tntp/SiouxFalls", {"length_unit": "mi", "time_unit": "0.01h"}, 76, 360_600),
         ("tntp/Chicago-Sketch", {}, 2950, 1_260_907.44),
         ("tntp/Berlin-Center", {"length_unit": "m", "time_unit": "3.6s"}, 28_376, 168_222.302),
         ("osm", {"demand": {(33980152, 94830381): 100}}, 647, 100),
