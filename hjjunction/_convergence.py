@@ -42,7 +42,7 @@ class Convergence:
     Attributes
     ----------
     dx : ndarray
-        The mean width of a cell. It is above the dx that was asked for if that does not divide the lengths.
+        The mean width of a cell. It differs from the dx that was asked for if that does not divide the lengths.
     max_error : ndarray
         The greatest error of u, or of the vehicle labels, at any node and saved time.
     l1_error : ndarray
@@ -50,7 +50,8 @@ class Convergence:
         over the saved times.
     max_order, l1_order : ndarray
         The order observed between each grid and the one before. It is NaN for the first, and where an error is
-        round-off. Against the finest grid, of width h, it is the p for which errors go as ``dx**p - h**p``.
+        round-off. Against the finest grid, of width h, it is the p for which errors go as ``dx**p - h**p``,
+        and NaN if they do not fall.
     overall_order : (float, float)
         The same two orders between the first grid and the last.
     reference : {"exact", "finest"}
@@ -215,10 +216,20 @@ def _exact_or_reason(formulas: Callable[[], list[Formula]], reference: Reference
 
 
 def _interpolated(u: Array, length: float, t: Array, x: Array) -> Array:
-    """A reference grid at other nodes. It was saved at the times `t`."""
+    """A reference grid, saved at the times `t`, at other nodes: by cubics, which straighten beside a kink.
+
+    Straight lines throughout would add an error as large as that of a second-order scheme.
+    """
     position = x * ((u.shape[1] - 1) / length)
     left = np.minimum(position.astype(np.intp), u.shape[1] - 2)
-    return np.asarray(u[:, left] + (position - left) * (u[:, left + 1] - u[:, left]))
+    part, bend = position - left, np.zeros((t.size, x.size))
+    if u.shape[1] > 2:
+        first, second = (
+            u[:, node - 1] - 2 * u[:, node] + u[:, node + 1] for node in np.clip([left, left + 1], 1, u.shape[1] - 2)
+        )
+        most = 2 * np.minimum(np.abs(first), np.abs(second))
+        bend = np.clip(((2 - part) * first + (1 + part) * second) / 3, -most, most)
+    return np.asarray(u[:, left] + part * (u[:, left + 1] - u[:, left] - (1 - part) * bend / 2))
 
 
 def _errors(t: Array, values: list[Array], truths: list[Formula], lengths: Sequence[float]) -> list[list[float]]:

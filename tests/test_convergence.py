@@ -40,13 +40,13 @@ def test_errors_are_the_norms_that_they_are_said_to_be():
 
 
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("dx", [[0.004, 0.002, 0.001], [0.006, 0.002, 0.001], [0.005, 0.002, 0.001]])
+@pytest.mark.parametrize("dx", [[0.004, 0.002, 0.001], [0.005, 0.0023, 0.001]], ids=["nested", "not nested"])
 def test_orders_against_the_finest_grid_allow_for_its_own_error(order, dx):
     """The plain ratio of the errors would make order 1 look like 1.58, and order 2 like 2.32."""
-    study = hj.convergence(SMOOTH, 0.1, dx, order=order, dt_over_dx=0.25, save_at=1)
+    study = hj.convergence(SMOOTH, 0.1, dx, order=order, dt_over_dx=0.1, save_at=1)
     assert (study.reference, study.dx.size) == ("finest", 2)
     assert "dx = 0.001, because the initial data of branch 0 is not piecewise linear" in study.reason
-    assert study.l1_order[1] == pytest.approx(order, abs=0.05)
+    assert study.overall_order == pytest.approx((order, order), rel=0.04)
 
 
 def test_graph_uses_the_finest_grid_and_agrees_with_its_junction():

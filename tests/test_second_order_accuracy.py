@@ -58,7 +58,7 @@ def l1_errors(labels, exact):
     return np.abs(labels - exact).mean(axis=1).sum(), np.abs(np.diff(labels - exact)).sum()
 
 
-# At a sonic point the error depends on where in its cell the point lies, so the order is fitted over many grids.
+# Unless the flux is one parabola, the error at a sonic point depends on its place in a cell: so fit many grids.
 GRIDS = np.geomspace(200, 1600, 13).round().astype(int).tolist()
 GREENSHIELDS = tr.Greenshields(1, 1)
 # flux, its derivative, diagram
@@ -262,3 +262,17 @@ def test_fan_is_as_accurate_as_with_the_second_order_of_pyclaw(engine, dt):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_fan_at_first_order_has_the_error_of_pyclaw(engine):
     assert fan_error(engine, 1, 0.9 * 0.002 / 0.8) == pytest.approx(2.207e-3, abs=5e-7)
+
+
+def test_sine_wave_of_burgers_equation_has_second_order_between_every_two_grids():
+    """It has a sonic point that spreads and one that steepens, neither of them on a node."""
+    t, errors = 0.5, []
+    for cells in (200, 400, 800, 1600, 3200):
+        x = np.linspace(0, 4, cells + 1)
+        foot = root(lambda y, x=x: y - t * np.pi / 10 * np.sin(np.pi * y + 1) - x, x - 1, x + 1)
+        exact = np.cos(np.pi * foot + 1) / 10 + (x - foot) ** 2 / (2 * t)
+        problem = hj.Junction([hj.Branch(hj.Quadratic(), 4, lambda x: np.cos(np.pi * x + 1) / 10)])
+        u = hj.solve(problem, t, 4 / cells, save_at=1, order=2)[0].u
+        inside = slice(cells // 4, 3 * cells // 4 + 1)  # one period, which the ends do not reach
+        errors.append(l1_errors(u[:, inside], exact[inside]))
+    assert orders(errors).min() >= 1.9

@@ -16,6 +16,7 @@ from hjjunction.exact._pieces import Function, find_knots, round_off
 
 STANDSTILL = 1e-150  # stands for a speed of zero, so that no distance takes no time
 _MOST_ARCS = 2**15
+_ROUGHEST = 1e-6  # noise in a callable, relative to its rise; single precision passes
 _SLIVER = 1e-11  # of a whole side
 _NARROW = 1e-2  # of the arc before
 
@@ -147,6 +148,8 @@ def from_function(function: Function, low: float, p0: float, high: float, compla
         if sides[0] is not None and sides[1] is not None:
             break
         tolerance *= 10
+        if tolerance > _ROUGHEST * (function(np.array([low, high])).max() - minimum):
+            raise NoExactSolution(f"{complaint}: its values are rough")
     knots = np.concatenate([sides[0], sides[1][1:]])
     for p in (np.unique(np.append(knots, (knots[1:] + knots[:-1]) / 2)), np.linspace(low, high, 1025)):
         _check_convex(p * unit, function(p), 100 * tolerance, complaint)

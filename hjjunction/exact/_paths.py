@@ -84,11 +84,10 @@ class Paths:
         self._size = max(float(np.abs(arm.u).max()) for arm in arms)
         self._rate = max(abs(self.level), *(float(np.abs(arm.H(arm.slopes)).max()) for arm in arms))
         while holding := [i for i, arm in enumerate(self.arms) if arm.end.lets_go and arm.H.slope(arm.slopes[-1]) < 0]:
-            until, first = min((self._first_departure(index), index) for index in holding)
-            if until == math.inf:
-                break
-            arm = self.arms[first]
-            self.arms[first] = replace(arm, end=FarEnd(arm.end.level, for_arrivals=False, until=until))
+            until, leaving = self._first_departure(holding)
+            for index in leaving:
+                arm = self.arms[index]
+                self.arms[index] = replace(arm, end=FarEnd(arm.end.level, for_arrivals=False, until=until))
 
     def evaluate(self, index: int, t: Array, x: Array) -> tuple[Array, Array]:
         """u and its gradient on one arm, at times and places of one shape."""
@@ -176,18 +175,27 @@ class Paths:
         p, pace = self.arms[index].H.leg(direction, level)
         return pace * self.arms[index].length, direction * p * self.arms[index].length
 
-    def _first_departure(self, index: int) -> float:
-        """When u at a far end first falls below what its level alone gives. It then stays below."""
-        arm = self.arms[index]
-        crossing = arm.length / max(float(np.abs(other.H.slope(other.slopes)).max()) for other in self.arms)
-        t = np.append(0.0, crossing * 2.0 ** np.arange(-30, 31))
-        for _ in range(9):
+    def _first_departure(self, holding: list[int]) -> tuple[float, list[int]]:
+        """When u at one of these far ends first falls below what its level alone gives, and at which of them.
+
+        It then stays below, so the time can be bracketed.
+        """
+
+        def fallen(index: int) -> NDArray[np.bool_]:
+            arm = self.arms[index]
             u = self.evaluate(index, t, np.full(t.size, arm.length))[0]
-            fallen = np.flatnonzero(u < arm.u[-1] - arm.end.level * t - self._noise(t))
-            if fallen.size == 0:
-                return math.inf
-            t = np.linspace(t[fallen[0] - 1], t[fallen[0]], 65)
-        return float(t[-1])
+            return np.asarray(u < arm.u[-1] - arm.end.level * t - self._noise(t))
+
+        fastest = max(float(np.abs(arm.H.slope(arm.slopes)).max()) for arm in self.arms)
+        t = np.append(0.0, max(arm.length for arm in self.arms) / fastest * 2.0 ** np.arange(-12, 36, 1 / 8))
+        for _ in range(6):
+            by_end = np.array([fallen(index) for index in holding])
+            if not by_end.any():
+                return math.inf, holding
+            first = int(by_end.any(axis=0).argmax())
+            holding = [index for index, down in zip(holding, by_end[:, first], strict=True) if down]
+            t = np.linspace(t[first - 1], t[first], 257)
+        return float(t[-1]), holding
 
 
 def _along(arm: Arm, t: Array, x: Array, least: _Least) -> None:

@@ -28,7 +28,7 @@ def convergence(study: Convergence, ax: Axes | None = None) -> Axes:
     errors = np.array([study.max_error, study.l1_error])
     errors[errors == 0] = np.nan  # no place on a logarithmic axis
     for error, name, order, marker in zip(errors, names[1:], study.overall_order, "os", strict=True):
-        observed = "no order observed" if math.isnan(order) else f"observed order {order:.2f}"
+        observed = "no order" if math.isnan(order) else f"order {order:.2f}"
         ax.plot(study.dx, error, marker=marker, label=f"{name}: {observed}")
     guide = (study.dx / study.dx[0]) ** study.order
     if np.isnan(errors).all():

@@ -64,8 +64,8 @@ class RoadSolution:
             u, gradient = self._paths.evaluate(
                 index, times[on] / self._units.long_time, distance[on] / self._units.long_length
             )
-            labels[on], density[on] = abs(stretch.gamma) * u - self._first_label, stretch.gamma * gradient
-        return labels, np.asarray(np.clip(density, 0.0, self._road.jam_density) + 0.0)
+            labels[on], density[on] = abs(stretch.gamma) * u - self._first_label, _density(gradient, stretch)
+        return labels, density
 
 
 class Solution(Mapping[str, RoadSolution]):
@@ -177,21 +177,27 @@ def riemann(network: Network) -> Riemann:
     solved = at_junction([stretch.arm for stretch in stretches], -math.inf)
     densities, waves = {}, {}
     for stretch, gradient, own in zip(stretches, solved.gradients, solved.waves, strict=True):
-        densities[stretch.road.name] = stretch.gamma * gradient + 0.0
-        waves[stretch.road.name] = _on_road(own, stretch.gamma)
+        densities[stretch.road.name] = float(_density(gradient, stretch))
+        waves[stretch.road.name] = _on_road(own, stretch)
     if star.centre is None:
         upstream, downstream = (stretch.arm for stretch in stretches)
         whole = waves_between(downstream.H, -float(upstream.slopes[0]), float(downstream.slopes[0]))
-        waves = dict.fromkeys(waves, _on_road(whole, -1.0))
+        waves = dict.fromkeys(waves, _on_road(whole, stretches[1]))
     return Riemann(0.0 - solved.flux, densities, waves)
 
 
-def _on_road(waves: tuple[Wave, ...], gamma: float) -> tuple[Wave, ...]:
+def _density(gradient: Any, stretch: Stretch) -> Any:
+    """Round-off must not take it out of its range."""
+    return np.clip(stretch.gamma * gradient, 0.0, stretch.road.jam_density) + 0.0
+
+
+def _on_road(waves: tuple[Wave, ...], stretch: Stretch) -> tuple[Wave, ...]:
     """In densities, and in the direction of travel."""
-    step = -1 if gamma > 0 else 1
+    step = -1 if stretch.gamma > 0 else 1
 
-    def turned(pair: tuple[float, float], factor: float) -> tuple[float, float]:
-        first, second = pair[::step]
-        return factor * first + 0.0, factor * second + 0.0
+    def turned(wave: Wave) -> Wave:
+        upstream, downstream = _density(np.array(wave.states[::step]), stretch).tolist()
+        slowest, fastest = (step * speed + 0.0 for speed in wave.speeds[::step])
+        return Wave(wave.kind, (upstream, downstream), (slowest, fastest))
 
-    return tuple(Wave(wave.kind, turned(wave.states, gamma), turned(wave.speeds, step)) for wave in waves[::step])
+    return tuple(map(turned, waves[::step]))

@@ -162,7 +162,7 @@ def test_scheme_converges_to_the_formula_long_after_waves_reach_the_far_ends(see
     assert study.max_error[1] < 0.01
 
 
-def test_default_far_end_forgets_a_shock_that_has_left_but_a_copied_gradient_lets_go():
+def test_after_a_shock_has_left_a_held_gradient_acts_again_and_a_copied_one_does_not():
     """u_x = 2 | -1 leaves through x = 2 by t = 1, and the fan behind it then slows the flux there to below 1/2."""
     initial, t = hj.Corners({0: 0, 1.5: 3, 2: 2.5}), np.array([0.5, 1.0, 2.0, 8.0])
     held, copied = (
@@ -216,6 +216,7 @@ NOT_COVERED = [
     (hj.Hamiltonian.from_function(lambda p: np.sqrt(1 + abs(p))), 0, {}, "Hamiltonian of branch 'b' is not convex"),
     (hj.Hamiltonian.from_function(lambda p: p * p + 0.6 * np.sin(2 * p) ** 2), [0, 4], {}, "not convex"),
     (tr.BiParabolic(20, 160, 1000, 0.9).hamiltonian(1, "incoming"), [0, 50], {}, "not convex"),
+    (hj.Hamiltonian.from_function(lambda p: p * p + abs(p) + 3e-5 * np.sin(1e7 * p) ** 2), [0, 4], {}, "are rough"),
     (hj.Quadratic(), lambda x: x * x, {}, "initial data of branch 'b' is not piecewise linear"),
     (hj.Quadratic(), lambda x: x + 1e-4 * np.sin(x), {}, "not piecewise linear"),
     (hj.Quadratic(), lambda x: np.maximum(0, 1e-4 - (x - 1) ** 2), {}, "not piecewise linear"),
