@@ -1,13 +1,14 @@
 """Replaying a corridor: the time grows in step with the days, and reading and calibrating take seconds."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.measure import best_times, check, report
-from hjjunction import io
+from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
 
 DIAGRAM = tr.Triangular(110, 6000, 400)
@@ -20,7 +21,9 @@ def measurements(days: int) -> tr.Measurements:
     density = np.outer(30 - 20 * np.cos(hours * np.pi / 12), np.ones(STATIONS.size))
     density[abs(hours % 24 - 12) < 1.5, -1] = 190
     ends = tr.Measurements(STATIONS, 3600 * hours, density=density, flow=DIAGRAM(density))
-    return tr.replay(ends, DIAGRAM).simulated
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # the inner stations are placeholders, so counts do not balance
+        return tr.replay(ends, DIAGRAM).simulated
 
 
 def run() -> None:
