@@ -36,7 +36,7 @@ def read_osm(
 ) -> ImportedNetwork:
     """Read a street network that OSMnx made from OpenStreetMap.
 
-    Roads are named by their nodes, as ``"1-2"``. What an edge does not give comes from its ``highway`` class.
+    Roads are named by their nodes, as ``"1>2"``. What an edge does not give comes from its ``highway`` class.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def read_osm(
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", hj.ModelWarning)  # the capacity is that of the class
     ...     city = io.read_osm(streets, demand={(1, 2): 600})
-    >>> road = city.network.roads["1-2"]
+    >>> road = city.network.roads["1>2"]
     >>> road.lanes, road.capacity, round(road.diagram.free_speed, 1)
     (2.0, 3600.0, 48.3)
     """
@@ -134,7 +134,7 @@ def _links(graph: Any, names: dict[Any, str], coordinates: Coordinates, stated: 
     check_size(len(roads), notes.source)
     starts, ends, tagged, one_way, classes = zip(*roads, strict=True)
     tails, heads = [names[node] for node in starts], [names[node] for node in ends]
-    pairs = [f"{tail}-{head}" for tail, head in zip(tails, heads, strict=True)]
+    pairs = [f"{tail}>{head}" for tail, head in zip(tails, heads, strict=True)]
     notes.count("duplicate_links", len(pairs) - len(set(pairs)), "edge(s) join the same nodes as another.")
 
     given = np.array([tags.number(own.get("length")) for own in tagged])

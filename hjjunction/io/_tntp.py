@@ -43,7 +43,7 @@ def read_tntp(
 ) -> ImportedNetwork:
     """Read a TNTP network, with the trips, node and flow files that lie beside it.
 
-    Roads are named by their nodes, as ``"1-2"``. No route passes a node below the first thru node.
+    Roads are named by their nodes, as ``"1>2"``. No route passes a node below the first thru node.
 
     Parameters
     ----------
@@ -129,7 +129,7 @@ def _links(
         speed, notes, f"lengths in {length_unit.name} and times in {time_unit.name}", ["length_unit", "time_unit"]
     )
 
-    pairs = [f"{tail}-{head}" for tail, head in zip(tails, heads, strict=True)]
+    pairs = [f"{tail}>{head}" for tail, head in zip(tails, heads, strict=True)]
     notes.count(
         "duplicate_links",
         len(pairs) - len(set(pairs)),
@@ -197,6 +197,6 @@ def _comparison(path: Path, imported: ImportedNetwork) -> str:
         published: Array = table.numbers("volume", required=True, least=0)
     except InputError as error:
         return f"The published flows could not be compared: {error}"
-    ours = [imported.assignment.flows.get(name, 0.0) for name in unique_names(f"{a}-{b}" for a, b in pairs)]
+    ours = [imported.assignment.flows.get(name, 0.0) for name in unique_names(f"{a}>{b}" for a, b in pairs)]
     difference = np.abs(published - ours).sum() / max(published.sum(), 1e-9)
     return f"The assigned flows differ from those in {path.name} by {difference:.2%} of their sum."

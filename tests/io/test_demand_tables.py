@@ -7,7 +7,7 @@ from network_files import TNTP_UNITS, read, write_tntp
 import hjjunction as hj
 from hjjunction import traffic as tr
 
-FLOWS = {"1-4": 130, "4-5": 100, "5-2": 107, "4-3": 30, "3-5": 7}
+FLOWS = {"1>4": 130, "4>5": 100, "5>2": 107, "4>3": 30, "3>5": 7}
 
 
 def with_demand(folder, demand, **options):
@@ -46,7 +46,7 @@ def test_every_trip_is_routed_or_counted_as_left_out(tmp_path):
 def test_a_longer_period_takes_the_overload_away(tmp_path):
     reports = [with_demand(tmp_path, {(1, 2): 3000}, period=period)[0].report for period in (None, 7200)]
     assert [report.counts["overloaded_roads"] for report in reports] == [1, 0]
-    assert "'4-5', is assigned 83% of its capacity" in reports[1].notes[-1]
+    assert "'4>5', is assigned 83% of its capacity" in reports[1].notes[-1]
 
 
 @pytest.mark.parametrize(

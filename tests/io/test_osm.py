@@ -18,14 +18,14 @@ def street(two_way=False, **tags):
     graph = nx.MultiDiGraph()
     for ends in [(1, 2), (2, 1)][: 1 + two_way]:
         graph.add_edge(*ends, **{"length": 100, "highway": "secondary", **tags})
-    return read(graph)[0].network.roads["1-2"]
+    return read(graph)[0].network.roads["1>2"]
 
 
 def test_a_file_runs_with_the_users_trips(tmp_path):
     (tmp_path / "town.graphml").write_text(GRAPHML, encoding="utf-16")
     (tmp_path / "od.csv").write_text("from;to;trips\n1;3;90,5\n")
     imported, _ = read(tmp_path, demand=tmp_path / "od.csv")
-    assert [(name, road.lanes) for name, road in imported.network.roads.items()] == [("1-2", 2), ("2-3", 1)]
+    assert [(name, road.lanes) for name, road in imported.network.roads.items()] == [("1>2", 2), ("2>3", 1)]
     assert math.dist(*(imported.network.positions[node] for node in "23")) == pytest.approx(1112, abs=1)
     summary = tr.simulate(imported.network, 4000).summary
     assert summary.total_travel_time == pytest.approx(90.5 * 3.6 * (560 / (30 * MPH) + 1200 / 30))
@@ -75,14 +75,14 @@ def test_an_undirected_graph_keeps_its_one_way_streets_and_is_not_changed():
     graph.add_edge(2, 3, length=100, oneway=True, **{"from": 3, "to": 2})
     graph.add_edge(1, 3, length=100, access="no")
     before = copy.deepcopy(graph)
-    assert list(read(graph)[0].network.roads) == ["1-2", "2-1", "3-2"]
+    assert list(read(graph)[0].network.roads) == ["1>2", "2>1", "3>2"]
     assert nx.utils.graphs_equal(graph, before)
 
 
 def test_loops_and_parallel_edges_are_kept():
     graph = nx.MultiDiGraph()
     graph.add_weighted_edges_from([(1, 2, 300), (1, 2, 100), (2, 2, 50)], weight="length")
-    assert read(graph, demand={(1, 2): 10})[0].assignment.flows == {"1-2": 0, "1-2#2": 10, "2-2": 0}
+    assert read(graph, demand={(1, 2): 10})[0].assignment.flows == {"1>2": 0, "1>2#2": 10, "2>2": 0}
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from hjjunction import traffic as tr
 def test_anaheims_equilibrium_has_the_published_objective(data):
     imported, _ = read(data / "tntp/Anaheim", length_unit="ft", time_unit="min")
     links = np.loadtxt(data / "tntp/Anaheim/Anaheim_net.tntp", comments=["<", "~"], usecols=range(7))
-    flows = np.array([imported.assignment.flows[f"{tail:.0f}-{head:.0f}"] for tail, head in links[:, :2]])
+    flows = np.array([imported.assignment.flows[f"{tail:.0f}>{head:.0f}"] for tail, head in links[:, :2]])
     _, _, capacity, _, minutes, b, power = links.T
     objective = (minutes * flows * (1 + b / (power + 1) * (flows / capacity) ** power)).sum()
     assert objective == pytest.approx(1_286_032.17, rel=5e-4)

@@ -17,19 +17,19 @@ def town(folder, **files):
 
 def test_links_become_roads_with_lanes_for_their_capacity(tmp_path):
     network = town(tmp_path)[0].network
-    assert network.roads["1-4"] == tr.Road("1-4", "1", "4", 1000, tr.Triangular(60, 1800, 150), 2, 0)
+    assert network.roads["1>4"] == tr.Road("1>4", "1", "4", 1000, tr.Triangular(60, 1800, 150), 2, 0)
     assert network.positions["3"] == (2000, 100)
 
 
 @pytest.mark.parametrize(("first_thru", "direct"), [(4, 800.5), (1, 0)])
 def test_no_route_passes_a_node_below_the_first_thru_node(tmp_path, first_thru, direct):
     imported, _ = town(tmp_path, net=NET.replace("NODE> 4", f"NODE> {first_thru}"))
-    assert imported.assignment.flows["4-5"] == direct
+    assert imported.assignment.flows["4>5"] == direct
 
 
 def test_a_unit_may_be_a_multiple(tmp_path):
     imported, _ = read(write_tntp(tmp_path), length_unit="1000m", time_unit="0.01h")
-    assert imported.network.roads["4-5"].diagram.free_speed == pytest.approx(100)
+    assert imported.network.roads["4>5"].diagram.free_speed == pytest.approx(100)
 
 
 def test_units_in_the_header_are_followed(tmp_path):
@@ -54,8 +54,8 @@ def test_units_are_not_guessed(tmp_path, files, options, message):
 @pytest.mark.parametrize(("length", "time", "metres"), [(0, 0, 50), (1, 0, 1000), (0, 2, 2000)])
 def test_a_connector_gets_what_it_lacks_and_routes_keep_the_files_time(tmp_path, length, time, metres):
     imported, _ = town(tmp_path, net=NET.replace("1\t4\t3600\t1\t1", f"1\t4\t999999\t{length}\t{time}"))
-    road = imported.network.roads["1-4"]
-    assert (road.length, road.diagram.free_speed, imported.assignment.times["1-4"]) == pytest.approx(
+    road = imported.network.roads["1>4"]
+    assert (road.length, road.diagram.free_speed, imported.assignment.times["1>4"]) == pytest.approx(
         (metres, 60, 60 * time)
     )
     assert imported.report.counts["connectors"] == 1
@@ -66,18 +66,18 @@ def test_a_connector_without_a_limit_shares_a_merge_evenly(tmp_path):
     folder = write_tntp(tmp_path, net=NET.replace("3\t5\t1800", "3\t5\t999999").replace("5\t2\t3600", "5\t2\t1000"))
     network = read(folder, demand={(1, 2): 900, (3, 2): 900}, **TNTP_UNITS)[0].network
     result = tr.simulate(network, 2800, save_at=[1000, 2800])
-    assert [result[road].exited[1] - result[road].exited[0] for road in ("4-5", "3-5")] == pytest.approx([250, 250])
+    assert [result[road].exited[1] - result[road].exited[0] for road in ("4>5", "3>5")] == pytest.approx([250, 250])
 
 
 def test_duplicate_links_share_the_flow_by_capacity(tmp_path):
     net = NET.replace("LINKS> 5", "LINKS> 6") + "4 5 900 5.5 5.5 0.15 4 0 0 1;\n"
     imported, _ = read(write_tntp(tmp_path, net=net), demand={(1, 2): 3000}, **TNTP_UNITS)
-    assert [imported.assignment.flows[road] for road in ("4-5", "4-5#2")] == pytest.approx([2000, 1000])
+    assert [imported.assignment.flows[road] for road in ("4>5", "4>5#2")] == pytest.approx([2000, 1000])
 
 
 def test_tolls_count_where_the_file_gives_their_factor(tmp_path):
     net = NET.replace("NODE> 4", "NODE> 1\n<TOLL FACTOR> 0.1").replace("0\t0\t1\t;\n\t3", "0\t50\t1\t;\n\t3")
-    assert town(tmp_path, net=net)[0].assignment.flows["4-5"] == 800.5
+    assert town(tmp_path, net=net)[0].assignment.flows["4>5"] == 800.5
 
 
 def test_other_spellings_of_the_files_are_the_same_town(tmp_path):
