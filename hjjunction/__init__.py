@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from hjjunction import exact
     from hjjunction._convergence import Convergence, convergence
 else:
+    _MODULES = {name: name for name in ("ensemble", "examples", "exact", "io", "plot", "traffic")}
     __getattr__, __dir__ = lazy_names(
-        __name__, {"Convergence": "_convergence", "convergence": "_convergence", "exact": "exact"}
+        __name__, {"Convergence": "_convergence", "convergence": "_convergence", **_MODULES}
     )
 
 __all__ = [

@@ -110,8 +110,8 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest of the `known` names, or lists them."""
     from difflib import get_close_matches
 
-    by_text = {str(item): item for item in known}
-    nearest = get_close_matches(str(name), by_text, n=1)
+    by_text = {str(item).casefold(): item for item in known}
+    nearest = get_close_matches(str(name).casefold(), by_text, n=1)
     return f"Did you mean {by_text[nearest[0]]!r}?" if nearest else f"Known: {listed(by_text.values())}."
 
 

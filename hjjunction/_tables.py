@@ -148,8 +148,11 @@ def tile_tables(items: Records, points: str, shapes: Records, order: int, thread
 
 
 def _work_space(threads: int, length: int) -> Array:
-    """Rows whose second value starts a cache line, since the vector loops write from there."""
-    shape = (threads, int(kernels.WORK_ROWS), (length + 15) // 8 * 8)
+    """Rows whose second value starts a cache line, since the vector loops write from there.
+
+    They are an odd number of half pages apart: a load waits for a store with the same address within its page.
+    """
+    shape = (threads, int(kernels.WORK_ROWS), (length + 8 + 255) // 512 * 512 + 256)
     raw = np.empty(shape[0] * shape[1] * shape[2] + 8)
     skip = (-raw.ctypes.data // 8 - 1) % 8
     return raw[skip : skip + raw.size - 8].reshape(shape)

@@ -1,6 +1,20 @@
-"""The schemes in plain NumPy, written from the paper. They share no code with the kernels."""
+"""The schemes in plain NumPy, written from the paper, and closed forms. They share no code with the kernels."""
 
 import numpy as np
+
+# examples.limited_junction in closed form, by limiter and branch: u at t = 1 and x = 0, 0.5, 1, 2, 3.
+FLUX_LIMITED = {
+    None: [
+        [-0.5, -1, -1.5, -2.5, -3.5],
+        [-0.5, 0.362372435696, 1.224744871392, 2.75, 3.75],
+        [-0.5, -0.5625, -0.8125, -1.3125, -1.8125],
+    ],
+    2: [
+        [-2, -1, -1.5, -2.5, -3.5],
+        [-2, -0.883974596216, 0.232050807569, 2.464101615138, 3.75],
+        [-2, -1.177124344468, -0.8125, -1.3125, -1.8125],
+    ],
+}
 
 
 def step_lengths(t_end, dt):

@@ -10,19 +10,6 @@ from hypothesis import given
 import hjjunction as hj
 from hjjunction import examples
 
-FLUX_LIMITED = {
-    None: [
-        [-0.5, -1, -1.5, -2.5, -3.5],
-        [-0.5, 0.362372435696, 1.224744871392, 2.75, 3.75],
-        [-0.5, -0.5625, -0.8125, -1.3125, -1.8125],
-    ],
-    2: [
-        [-2, -1, -1.5, -2.5, -3.5],
-        [-2, -0.883974596216, 0.232050807569, 2.464101615138, 3.75],
-        [-2, -1.177124344468, -0.8125, -1.3125, -1.8125],
-    ],
-}
-
 
 def one_branch(initial=lambda x: -x, H=None, limiter=None, **options):
     return hj.Junction([hj.Branch(H or hj.Quadratic(), 1.0, initial, **options)], limiter)
@@ -68,7 +55,7 @@ def test_tabulated_hamiltonians_follow_the_scheme_on_the_function_itself(H):
 def test_flux_limited_junction_is_near_its_closed_form(limiter, error):
     sol = hj.solve(examples.limited_junction(limiter), t_end=1, dx=0.01, dt=0.0025)
     computed = np.array([branch(1.0, [0, 0.5, 1, 2, 3]) for branch in sol])
-    assert np.abs(computed - FLUX_LIMITED[limiter]).max() <= error
+    assert np.abs(computed - oracles.FLUX_LIMITED[limiter]).max() <= error
 
 
 def test_scheduled_limiter_counts_for_its_fraction_of_a_step():

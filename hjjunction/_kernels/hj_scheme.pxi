@@ -18,15 +18,20 @@ cdef inline double change(Parabola H, double d, double constant) noexcept nogil:
     return multiply_add(d, multiply_add(H.square, d, H.linear), constant)
 
 
+cdef inline double steeper(Input u, Index i, double a, double b) noexcept nogil:
+    """The backward difference or the mirrored forward one, whichever is further past b."""
+    return larger(larger(u[i] - u[i - 1], (u[i] + (a + b)) - u[i + 1]), b)
+
+
 cdef void update_mirrored(Parabola plus, double a, double b, Input u, Index n, Output new) noexcept nogil:
     """H-(p) = H+(a + b - p), so one parabola serves, at the greater of the two gradients."""
     cdef Index i
-    if plus.constant == 0:  # as when H(0) = 0: one addition fewer in seven operations
+    if plus.constant == 0:  # as when H(0) = 0: one addition fewer in eight operations
         for i in range(1, n - 1):
-            new[i] = change(plus, larger(u[i] - smaller(u[i - 1], u[i + 1] - (a + b)), b), u[i])
+            new[i] = change(plus, steeper(u, i, a, b), u[i])
     else:
         for i in range(1, n - 1):
-            new[i] = change(plus, larger(u[i] - smaller(u[i - 1], u[i + 1] - (a + b)), b), u[i] + plus.constant)
+            new[i] = change(plus, steeper(u, i, a, b), u[i] + plus.constant)
 
 
 cdef void update_quadratics(Parabola minus, Parabola plus, double a, double b, Input u, Index n, Output new

@@ -28,6 +28,7 @@ def _scenario_options(command: Any) -> Any:
     for decorate in (
         import_options,
         click.option("--demand-scale", type=float, metavar="K", help="Multiply all demand by K."),
+        click.option("--save-at", type=int, metavar="N", help="Save N evenly spaced times [the scenario's, or 101]."),
         click.option("--dt", type=float, metavar="S", help="The time step in seconds [the scenario's, or 1]."),
         click.option(
             "--t-end", type=float, metavar="S", help="Seconds to simulate [the scenario's, or an hour past the demand]."
@@ -39,12 +40,19 @@ def _scenario_options(command: Any) -> Any:
 
 
 def _load(
-    path: Path, progress: bool, t_end: float | None, dt: float | None, demand_scale: float | None, **importing: Any
+    path: Path,
+    progress: bool,
+    t_end: float | None,
+    dt: float | None,
+    save_at: int | None,
+    demand_scale: float | None,
+    **importing: Any,
 ) -> tuple["io.Scenario", str | None]:
     """The scenario as the options change it, and the report of its import if it was imported."""
     importing = {name: value for name, value in importing.items() if value is not None}
     scale = 1.0 if demand_scale is None else non_negative(demand_scale, "--demand-scale")
-    given: dict[str, Any] = {name: value for name, value in (("t_end", t_end), ("dt", dt)) if value is not None}
+    given: dict[str, Any] = {"t_end": t_end, "dt": dt, "save_at": save_at}
+    given = {name: value for name, value in given.items() if value is not None}
     if path.suffix.lower() != ".toml":
         imported = io.read_network(path, demand_scale=scale, progress=progress, **importing)
         return io.Scenario(imported.network, **{"t_end": importing.get("period", _HOUR) + _HOUR, **given}), str(
@@ -54,7 +62,9 @@ def _load(
         option = "--" + next(iter(importing)).replace("_", "-")
         raise InputError(f"{option} is for imported networks. {path} states its own units and demand.")
     scenario = io.read_scenario(path)
-    if t_end is not None and isinstance(times := scenario.save_at, np.ndarray):  # they must lie in the run
+    if (
+        t_end is not None and save_at is None and isinstance(times := scenario.save_at, np.ndarray)
+    ):  # they must lie in the run
         given["save_at"] = [*times[times < t_end], t_end]
     return dataclasses.replace(scenario, network=scenario.network.with_demand_scaled(scale), **given), None
 
@@ -112,7 +122,9 @@ def _summary(result: Result, roads: "pd.DataFrame") -> str:
     if result.gridlock:
         lines.append(f"  gridlock from t = {result.gridlock.time:.0f}, on {len(result.gridlock.roads):,} roads")
     worst = roads[roads["total_delay"] > 1e-6 * total.total_travel_time].nlargest(5, "total_delay")
-    if len(worst):
+    if worst.empty:
+        lines += ["", "No road has any delay."]
+    else:
         headings = {"total_delay": vehicle_time, "mean_delay": units.time, "max_queue": units.length}
         worst = worst[list(headings)].assign(total_delay=worst["total_delay"] / hours)
         worst.columns = [name.replace("_", " ") + (f" ({unit})" if unit else "") for name, unit in headings.items()]

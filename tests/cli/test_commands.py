@@ -78,8 +78,8 @@ def test_earlier_result_stays_whole_unless_replaced_on_request(tmp_path, monkeyp
 def test_default_folder_never_replaces_a_result(tmp_path):
     (tmp_path / "out/s").mkdir(parents=True)
     (tmp_path / "out/s/roads.csv").write_text("old")
-    assert invoke("run", "s.toml", "--quiet").exit_code == 0
-    assert (tmp_path / "out/s-2/roads.csv").exists()
+    assert invoke("run", "s.toml", "--quiet", "--save-at", "2").exit_code == 0
+    assert io.read_result("out/s-2").t.tolist() == [0, 500]
 
 
 def test_example_prints_a_file_that_check_accepts_without_writing(tmp_path):

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from oracles import FLUX_LIMITED
 from random_junctions import random_junction
 from scipy.optimize import minimize_scalar
 
@@ -14,18 +15,6 @@ from hjjunction import exact, examples
 from hjjunction import traffic as tr
 
 UNREACHED_VALUES = pytest.mark.filterwarnings("ignore:.*keeps u below the given value")
-LIMITED_TABLE = {
-    None: [
-        [-0.5, -1, -1.5, -2.5, -3.5],
-        [-0.5, 0.362372435696, 1.224744871392, 2.75, 3.75],
-        [-0.5, -0.5625, -0.8125, -1.3125, -1.8125],
-    ],
-    2: [
-        [-2, -1, -1.5, -2.5, -3.5],
-        [-2, -0.883974596216, 0.232050807569, 2.464101615138, 3.75],
-        [-2, -1.177124344468, -0.8125, -1.3125, -1.8125],
-    ],
-}
 
 
 def close(actual, expected, tolerance=1e-11):
@@ -36,7 +25,7 @@ def one_branch(H, initial, length=4, limiter=None, **far_end):
     return hj.Junction([hj.Branch(H, length, initial, **far_end)], limiter)
 
 
-@pytest.mark.parametrize("limiter", LIMITED_TABLE)
+@pytest.mark.parametrize("limiter", FLUX_LIMITED)
 @pytest.mark.parametrize("form", ["corners", "array", "callable", "callable Hamiltonian"])
 def test_flux_limited_table_is_reproduced(limiter, form):
     branches = []
@@ -46,7 +35,7 @@ def test_flux_limited_table_is_reproduced(limiter, form):
         H = hj.Hamiltonian.from_function(H) if form == "callable Hamiltonian" else H
         branches.append(hj.Branch(H, 6, initial.get(form, branch.initial)))
     solution = exact.solve(hj.Junction(branches, limiter))
-    close([branch.u(1, [0, 0.5, 1, 2, 3]) for branch in solution], LIMITED_TABLE[limiter])
+    close([branch.u(1, [0, 0.5, 1, 2, 3]) for branch in solution], FLUX_LIMITED[limiter])
 
 
 @pytest.mark.parametrize("exponent", [1.2, 2, 3, 7])
@@ -197,7 +186,7 @@ def test_kinks_of_a_callable_are_found(function, corners):
 def test_accuracy_does_not_depend_on_the_units(size):
     H = hj.Hamiltonian.from_function(lambda p: size * (p - 0.5) ** 2 - size)
     solution = exact.solve(one_branch(H, lambda x: x, 6 * size, limiter=2 * size))
-    close(solution[0].u(1, size * np.array([0, 0.5, 1, 2, 3])) / size, LIMITED_TABLE[2][1])
+    close(solution[0].u(1, size * np.array([0, 0.5, 1, 2, 3])) / size, FLUX_LIMITED[2][1])
 
 
 def test_many_corners_give_the_hopf_lax_minimum_over_all_of_them():
