@@ -84,16 +84,17 @@ def timed_uxsim(n: int) -> tuple[float, float]:
 
 
 def published_cities() -> None:
-    costs = {}
+    costs, serial_costs = {}, {}
     for name in UNITS:
         (reading, times, updates), memory, _ = in_fresh_process(time_city, name)
-        costs[name] = times["all threads"] / updates
+        costs[name], serial_costs[name] = times["all threads"] / updates, times["one thread"] / updates
         report(f"{name}: reading and equilibrium", reading, "s")
         report(f"{name}: two hours simulated", times["all threads"], "s")
         report(f"{name}: cost of a cell-and-node update", costs[name] * 1e9, "ns")
         report(f"{name}: speed on all threads over one", times["one thread"] / times["all threads"], "x")
         report(f"{name}: peak memory of the process", memory / 1e6, "MB", most=2000)
     report("Cost of an update, Berlin-Center over Anaheim", costs["Berlin-Center"] / costs["Anaheim"], "x", most=2)
+    report("The same on one thread", serial_costs["Berlin-Center"] / serial_costs["Anaheim"], "x", most=2)
 
 
 def time_city(name: str) -> tuple[float, dict[str, float], int]:
@@ -110,4 +111,4 @@ def time_city(name: str) -> tuple[float, dict[str, float], int]:
         updates.append(result.updates)
 
     calls = {"all threads": partial(simulate, None), "one thread": partial(simulate, 1)}
-    return reading, best_times(calls, rounds=1), updates[0]
+    return reading, best_times(calls, rounds=2), updates[0]

@@ -20,6 +20,7 @@ def run() -> None:
     for name, engine in ENGINES.items():
         sizes(name, engine)
     shapes()
+    rough_table()
     denormals()
     for name in ENGINES:
         added = in_fresh_process(_short_run, name, 10**7)[2]
@@ -75,6 +76,17 @@ def shapes() -> None:
             *(("tabulated callable", like) for like in ("general", "symmetric")),
         ]:
             report(f"{name}: {kind} over {like} built-in", times[f"{like} built-in"] / times[kind], "x", least=0.25)
+
+
+def rough_table() -> None:
+    """Random data, where no two neighbours lie on the same piece of a table."""
+    initial = np.cumsum(np.random.default_rng(0).uniform(-1, 1, CELLS))
+    problems = {
+        name: hj.Junction([hj.Branch(H, CELLS - 1, initial)])
+        for name, H in (("table", hj.Hamiltonian.from_function(np.cosh)), ("built-in", hj.Quadratic(minimum=1)))
+    }
+    times = best_times({name: partial(hj.solve, p, 10, 1, 10 / STEPS, 1, threads=1) for name, p in problems.items()})
+    report("HJ engine: tabulated callable over built-in, on random data", times["built-in"] / times["table"], "x", 0.25)
 
 
 def denormals() -> None:

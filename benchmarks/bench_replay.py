@@ -1,4 +1,4 @@
-"""Replaying a corridor: the time grows in step with the days, and reading and calibrating take seconds."""
+"""replaying a corridor for more and more days, and reading and calibrating"""
 
 import tempfile
 import warnings

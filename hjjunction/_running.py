@@ -84,7 +84,7 @@ class Runner:
         self._step_time: dict[bool, float] = {}  # by whether threads were used
         self._threaded = self._tile_threads * self._step_threads > 1
         self._in_doubt = self._step_threads > 1
-        self._since_trial = _BETWEEN_TRIALS
+        self._since_trial = _BETWEEN_TRIALS - _SLICE / 4  # the threads warm up before the first trial
 
     def run(self, stop: int, report: Callable[[int], object] = lambda done: None) -> None:
         if os.getpid() != _IMPORTED_IN:  # OpenMP's threads do not survive a fork, and waiting for them would hang
@@ -94,7 +94,8 @@ class Runner:
                 raise KeyboardInterrupt
             trial = self._in_doubt and bool(self._step_time) and self._since_trial >= _BETWEEN_TRIALS
             threaded = self._threaded != trial
-            steps = min(self._steps_in(_SLICE / 10 if trial else _SLICE, threaded), stop - start)
+            brief = trial or (self._in_doubt and len(self._step_time) < 2)
+            steps = min(self._steps_in(_SLICE / 10 if brief else _SLICE, threaded), stop - start)
             self._advance(steps, threaded)
             if trial:
                 self._threaded, self._since_trial = self._step_time[True] < self._step_time[False], 0.0
