@@ -75,17 +75,24 @@ def finite_array(values: Any, what: str) -> Array:
     return array
 
 
+def _described(value: Any) -> str:
+    """A shortened repr says little about an object, so only plain values are shown."""
+    if isinstance(value, type):
+        return f"the class {value.__name__} itself: call it, as {value.__name__}(...)"
+    return reprlib.repr(value) if type(value).__module__ == "builtins" else f"a {type(value).__name__}"
+
+
 def instance(value: Any, kind: type[T] | Any, what: str, example: str) -> T:
     """An object of the class `kind`; `example` shows the user one."""
     if not isinstance(value, kind):
-        raise InputError(f"{what} must be {example}, not {reprlib.repr(value)}.")
+        raise InputError(f"{what} must be {example}, not {_described(value)}.")
     return value
 
 
 def sequence(values: Any, what: str) -> tuple[Any, ...]:
     """The items of a list, or of any other iterable but text."""
     if isinstance(values, (str, bytes)) or not isinstance(values, Iterable):
-        raise InputError(f"{what} must be a list, not {reprlib.repr(values)}.")
+        raise InputError(f"{what} must be a list, not {_described(values)}.")
     return tuple(values)
 
 

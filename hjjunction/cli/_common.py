@@ -3,14 +3,11 @@
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from hjjunction.io._output import staged_files
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -39,7 +36,7 @@ def staged_output(folder: Path, names: Collection[str], overwrite: bool) -> Abst
     return staged_files(folder, names, overwrite, "--overwrite")
 
 
-def save_figure(figure: "Figure | Any", path: Path) -> None:
+def save_figure(figure: Any, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure.savefig(path, dpi=130)

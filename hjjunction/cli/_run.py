@@ -15,6 +15,7 @@ from hjjunction.cli._common import output_folder, output_options, save_figure, s
 from hjjunction.cli._import_options import import_options
 from hjjunction.io._output import write_csv
 from hjjunction.traffic import Result, Simulation
+from hjjunction.traffic._unit_checks import check_scales
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +118,7 @@ def _summary(result: Result, roads: "pd.DataFrame") -> str:
         ("total delay", total.total_delay / hours, vehicle_time),
         ("  in waiting to enter", max(total.total_delay - roads["total_delay"].sum(), 0.0) / hours, vehicle_time),
     ]
-    lines = [f"{len(result):,} roads, from t = 0 to {result.t_end:g} {units.time}".rstrip()]
+    lines = [f"{len(result):,} road(s), from t = 0 to {result.t_end:,.10g} {units.time}".rstrip()]
     lines += [f"  {name:<24}{value:>14,.{digits}f} {unit}".rstrip() for name, value, unit in rows]
     if result.gridlock:
         lines.append(f"  gridlock from t = {result.gridlock.time:.0f}, on {len(result.gridlock.roads):,} roads")
@@ -150,6 +151,7 @@ def check(path: Path, **options: Any) -> None:
         raise InputError(f"{path}: {error}") from error
     if report is not None:
         click.echo(report + "\n")
+    check_scales(network)
     cells, steps = simulation._run.grid.initial.size, simulation._run.times.steps
     ending = f"{steps:,} steps" if scenario.t_end else "no t_end, so run needs --t-end"
     click.echo(

@@ -10,7 +10,7 @@ DIAGRAMS: dict[str, Any] = {
     "triangular": tr.Triangular,
     "trapezoidal": tr.Trapezoidal,
     "greenshields": tr.Greenshields,
-    "bi_parabolic": tr.BiParabolic,
+    "biparabolic": tr.BiParabolic,
     "piecewise_linear": tr.PiecewiseLinear,
 }
 RULES: dict[str, Any] = {

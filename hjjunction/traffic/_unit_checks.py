@@ -5,7 +5,7 @@ from hjjunction.traffic._network import Network
 from hjjunction.traffic._record import Summary
 
 
-def check_scales(network: Network, summary: Summary) -> None:
+def check_scales(network: Network, summary: Summary | None = None) -> None:
     units, roads = network._units, network.roads.values()
     if units.name == "consistent":
         return
@@ -16,7 +16,7 @@ def check_scales(network: Network, summary: Summary) -> None:
         doubts.append(f"no lane carries more than {capacity:g} veh/h")
     if (jam := max(road.diagram.jam_density for road in roads)) < 2:
         doubts.append(f"no jam density is above {jam:g} {units.density}")
-    if not doubts and 0 < summary.demanded < 1 and summary.initial == 0:
+    if summary and not doubts and 0 < summary.demanded < 1 and summary.initial == 0:
         doubts.append(f"only {summary.demanded:.2g} of a vehicle is demanded in the whole run")
     if doubts:
         warn(

@@ -88,6 +88,16 @@ def test_example_prints_a_file_that_check_accepts_without_writing(tmp_path):
     assert set(contents(tmp_path)) == {"a.toml", "s.toml"}
 
 
+def test_check_warns_of_kilometres_given_as_metres(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        (tmp_path / "s.toml")
+        .read_text()
+        .replace("length = 500", "length = 0.5")
+        .replace("position = 250", "position = 0")
+    )
+    assert "Check the units: the roads are 2 m long in all" in invoke("check", "s.toml").output
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -160,7 +160,7 @@ HALVES = dict.fromkeys("1234", 0.5)
         (lambda: road(density={0: 5, 1000: 6}), "length is only 100"),
         (lambda: road().add_road("r", "b", "c", 1, LANE), "already taken"),
         (lambda: road().set_node("bb", tr.Exit()), "Did you mean 'b'"),
-        (lambda: road().set_node("b", tr.Exit), "must be a node rule"),
+        (lambda: road().set_node("b", tr.Exit), "must be a node rule.*not the class Exit itself"),
         (lambda: road(length=1e15), "memory"),
         (lambda: paper_with("a", tr.FixedDensity(170)), "Node 'a'.*jam density 160"),
         (lambda: paper_with("a", tr.FixedDensity(lambda t: 5 - t)), "must not be negative"),
