@@ -1,5 +1,8 @@
 """Stored results: NetCDF-4 files."""
 
+import zlib
+from pathlib import Path
+
 import h5py
 import numpy as np
 import xarray as xr
@@ -9,6 +12,9 @@ from hjjunction._errors import InputError
 from hjjunction.io._output import PathLike, as_path, staged_file
 from hjjunction.traffic import Result
 from hjjunction.traffic._dataset import FORMAT, from_dataset
+
+# The HDF5 library can crash on a damaged file. So ours end with this mark and a checksum, which it ignores.
+_SEAL = b"hjjunction crc32 "
 
 
 def write_result(path: PathLike, result: Result, *, overwrite: bool = False) -> None:
@@ -25,17 +31,37 @@ def write_result(path: PathLike, result: Result, *, overwrite: bool = False) -> 
     """
     instance(result, Result, "result", "the Result of a simulation")
     data = result.to_xarray()
-    # Checksums make a damaged file an error, not a wrong number.
-    encoding = {
-        name: {"fletcher32": True, "_FillValue": None}
-        for name, variable in data.variables.items()
-        if variable.size and variable.dtype.kind in "fi"
-    }
+    encoding = {name: {"_FillValue": None} for name, variable in data.variables.items() if variable.dtype.kind == "f"}
     with staged_file(path, overwrite) as scratch:
         try:
             data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
         except ValueError as error:
             raise InputError(f"A name in the result cannot be stored in {path}: {error}.") from error
+        seal = _SEAL + _checksum(scratch, scratch.stat().st_size)
+        with open(scratch, "ab") as file:
+            file.write(seal)
+
+
+def _checksum(path: Path, size: int) -> bytes:
+    """The CRC-32 of the first `size` bytes, as 8 hexadecimal digits."""
+    crc = 0
+    with open(path, "rb") as file:
+        while block := file.read(min(2**20, size - file.tell())):
+            crc = zlib.crc32(block, crc)
+    return b"%08x" % crc
+
+
+def _check_seal(path: Path) -> None:
+    """A file that another program has saved has no seal, and is read on trust."""
+    size = max(path.stat().st_size - len(_SEAL) - 8, 0)
+    with open(path, "rb") as file:
+        file.seek(size)
+        ending = file.read()
+    if ending.startswith(_SEAL) and ending != _SEAL + _checksum(path, size):
+        raise InputError(
+            f"{path} is damaged: it has changed since it was written. If you edited it on purpose, open it with "
+            "xarray and save it under a new name."
+        )
 
 
 def read_result(path: PathLike) -> Result:
@@ -52,6 +78,7 @@ def read_result(path: PathLike) -> Result:
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
     try:
+        _check_seal(path)
         with h5py.File(path, "r") as file:  # h5netcdf cannot clean up after a header that it fails to read
             version = dict(file.attrs).get("hjjunction_format")
         if version is None:

@@ -80,5 +80,18 @@ def test_damage_gives_the_same_numbers_or_an_input_error(tmp_path, place, noise)
         loaded = io.read_result(tmp_path / "r.nc")
     except hj.InputError:
         return
-    assert loaded.summary.initial == pytest.approx(13.74)
-    assert loaded.to_xarray().density[0, :6].values.tolist() == [10, 10, 10, 60, 60, 60]
+    assert_same_run(loaded, io.read_result(FIXTURES / "format_1.nc"))
+
+
+def test_damage_to_the_heap_of_strings_never_reaches_hdf5(tmp_path):
+    content = bytearray((FIXTURES / "format_1.nc").read_bytes())
+    content[content.index(b"GCOL") + 24] ^= 0xFF  # the length of its first string
+    (tmp_path / "r.nc").write_bytes(content)
+    with pytest.raises(hj.InputError, match="changed since it was written"):
+        io.read_result(tmp_path / "r.nc")
+
+
+def test_copy_saved_by_xarray_opens(tmp_path):
+    with xr.open_dataset(FIXTURES / "format_1.nc") as data:
+        data.to_netcdf(tmp_path / "r.nc", engine="h5netcdf")
+    assert_same_run(io.read_result(tmp_path / "r.nc"), io.read_result(FIXTURES / "format_1.nc"))
