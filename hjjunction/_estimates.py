@@ -57,7 +57,8 @@ class Estimates:
 
 def measure_estimates(graph: Graph, cells: Sequence[int], t_end: float, dt: float, order: int) -> Estimates:
     mesh = Mesh(graph, cells, t_end)
-    bound, limits = cfl_on(mesh), Limits(mesh)
+    limits = Limits(mesh)
+    bound = cfl_on(mesh, limits)
     grid = make_time_grid(t_end, dt, 1, mesh.u.size)
     fits_in_memory(2.0 * grid.steps * (len(cells) + 2), f"Estimates for {grid.steps:,} steps", "Use a shorter run.")
     run = HJRun(mesh, limits, grid, order, threads=1)

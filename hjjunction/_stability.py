@@ -71,7 +71,7 @@ def cfl(problem: Problem, dx: float, *, t_end: float | None = None) -> CFLBound:
     """
     graph = as_graph(problem)
     mesh = Mesh(graph, cells_for(graph, positive(dx, "dx")), None if t_end is None else positive(t_end, "t_end"))
-    return cfl_on(mesh)
+    return cfl_on(mesh, Limits(mesh))
 
 
 def continuous_bounds(problem: Problem, *, t_end: float | None = None) -> Bounds:
@@ -88,11 +88,7 @@ def continuous_bounds(problem: Problem, *, t_end: float | None = None) -> Bounds
         As for `cfl`.
     """
     graph = as_graph(problem)
-    cells = [
-        max(1, edge.initial.size - 1) if isinstance(edge.initial, np.ndarray) else _LIPSCHITZ_CELLS
-        for edge in graph.edges
-    ]
-    cells = [1 if isinstance(edge.initial, float) else count for edge, count in zip(graph.edges, cells, strict=True)]
+    cells = [_cells_showing_slopes(edge.initial) for edge in graph.edges]
     mesh = Mesh(graph, cells, None if t_end is None else positive(t_end, "t_end"))
     limits = Limits(mesh)
     lipschitz = mesh.initial_gradients
@@ -106,6 +102,12 @@ def continuous_bounds(problem: Problem, *, t_end: float | None = None) -> Bounds
         if not vertex.copied
     )
     return Bounds(limits.m0, float(max(*interior, *at_vertices, limits.m0)), limits.gradients, max(limits.speeds))
+
+
+def _cells_showing_slopes(initial: object) -> int:
+    if isinstance(initial, np.ndarray):
+        return max(1, initial.size - 1)
+    return 1 if isinstance(initial, float) else _LIPSCHITZ_CELLS
 
 
 class Limits:
@@ -143,8 +145,7 @@ def _speed_bound(hamiltonian: Hamiltonian, low: float, high: float) -> float:
     return hamiltonian._speed(low, high) or hamiltonian._speed(low - margin, high + margin)
 
 
-def cfl_on(mesh: Mesh) -> CFLBound:
-    limits = Limits(mesh)
+def cfl_on(mesh: Mesh, limits: Limits) -> CFLBound:
     rates = [_greatest_rate(mesh, vertex, mesh.end_gradient) for vertex in mesh.vertices.values()]
     for index, edge in enumerate(mesh.graph.edges):
         u, H = mesh.values(index), edge.hamiltonian

@@ -166,8 +166,3 @@ cdef class Engine:
         if self.step > 0 or self.blended == size:
             while self.closed < self.opened and self.save_weights[self.closed] == 0:
                 self.closed += 1
-
-    @property
-    def saved(self):
-        """The number of finished snapshots."""
-        return self.closed

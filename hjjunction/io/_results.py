@@ -10,6 +10,7 @@ import xarray as xr
 from hjjunction._checks import fits_in_memory, instance
 from hjjunction._errors import InputError
 from hjjunction.io._output import PathLike, as_path, staged_file
+from hjjunction.io._text import missing
 from hjjunction.traffic import Result
 from hjjunction.traffic._dataset import FORMAT, from_dataset
 
@@ -76,7 +77,7 @@ def read_result(path: PathLike) -> Result:
     if path.is_dir():
         path /= "result.nc"
     if not path.is_file():
-        raise InputError(f"There is no file {path}.")
+        raise missing(path)
     try:
         _check_seal(path)
         with h5py.File(path, "r") as file:  # h5netcdf cannot clean up after a header that it fails to read

@@ -251,7 +251,7 @@ class Network:
             The greatest flow (veh/h), constant or scheduled. Before its first step the meter is off.
         """
         on = self._road(road)
-        self._meters[on.name] = as_amount(rate, f"The meter on road {on.name!r}", before=on.capacity)
+        self._meters[on.name] = meter_rate(on, rate)
 
     def add_detector(self, name: str, road: str, position: float, interval: float = 60.0) -> None:
         """Measure flow, density and speed at one place. It sums over every step, and changes nothing.
@@ -353,6 +353,11 @@ def make_event(
     if not event.lanes_closed and capacity is None and speed_limit is None:
         raise InputError(f"{what} changes nothing. Give lanes_closed, capacity or speed_limit.")
     return event
+
+
+def meter_rate(on: Road, rate: ProfileLike) -> Profile:
+    """A meter's schedule. Before its first step, it passes all that the road can send."""
+    return as_amount(rate, f"The meter on road {on.name!r}", before=on.capacity)
 
 
 def known(name: Any, names: Mapping[str, Any], kind: str) -> str:

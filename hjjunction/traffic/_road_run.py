@@ -54,9 +54,9 @@ class RoadRun:
         self.state[: self._counts] = grid.initial
         self._history = self.times.history(size)
         self._engine = kernels.RoadEngine(self.state, self.nodes.first_share, self._history, self.times, order)
-        self.runner = self.reload()
+        self.reload()
 
-    def reload(self) -> Runner:
+    def reload(self) -> None:
         """Hand the engine its tables, at the start and after any change."""
         arrays = {**self.equipment.arrays(self._links, self._first_link), **self._tables.arrays()}
         arrays |= tile_tables(self._links, "cells", arrays["shapes"], self._order, self._threads, self.nodes.work_size)
@@ -67,7 +67,6 @@ class RoadRun:
         cells, links, nodes = self._updates_in_a_step()
         stepped = cells - tiled + UPDATES_PER_ITEM * (links + nodes)
         self.runner = Runner(self._engine, self._threads, tiled, stepped, links)
-        return self.runner
 
     def _updates_in_a_step(self) -> tuple[int, int, int]:
         steps = 1 << self._levels

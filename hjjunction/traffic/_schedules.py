@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from hjjunction._checks import Array
 from hjjunction._errors import InputError
 from hjjunction._profiles import steps_of
 from hjjunction._tables import Tables
+from hjjunction._time_grid import whole_steps
 from hjjunction.traffic._units import Units
 
 _MOST_SAMPLES = 2**20
@@ -31,7 +30,7 @@ class RunTables(Tables):
 
 def schedule_steps(schedule: Any, t_end: float, dt: float, what: str) -> tuple[Array, Array]:
     """Starts and values. A callable gives its mean over each time step."""
-    starts, values = steps_of(schedule, t_end, int(min(np.ceil(t_end / dt - 1e-9), _MOST_SAMPLES)) or 1)
+    starts, values = steps_of(schedule, t_end, min(whole_steps(t_end, dt), _MOST_SAMPLES) or 1)
     if callable(schedule) and values.min() < 0:
         raise InputError(f"{what} must not be negative, but is {values.min():g} near t = {starts[values.argmin()]:g}.")
     return starts, values

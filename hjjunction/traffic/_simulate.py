@@ -78,8 +78,10 @@ def simulate(
         instance(controller, Callable, "controller", "a function that takes the Simulation")
         if scheme == "labels":
             raise InputError("scheme='labels' cannot be controlled. Use scheme='density'.")
-        network = checked(network).copy()  # the controller runs while the network is in use
-    grid = RoadGrid(network if controller else checked(network), t_end, dx, dt, controlled=controller is not None)
+    checked(network)
+    if controller is not None:
+        network = network.copy()  # the controller runs while the network is in use
+    grid = RoadGrid(network, t_end, dx, dt, controlled=controller is not None)
     if scheme == "labels":
         return Result(simulate_labels(grid, t_end, save_at, check_order(order), thread_limit(threads), progress))
 

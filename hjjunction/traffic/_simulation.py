@@ -7,11 +7,11 @@ import numpy as np
 
 from hjjunction._checks import Array, finite, instance, listed, positive
 from hjjunction._errors import InputError, warn
-from hjjunction._profiles import ProfileLike, as_amount
+from hjjunction._profiles import ProfileLike
 from hjjunction._running import check_order, thread_limit
 from hjjunction._time_grid import SaveAt, whole_steps
 from hjjunction.traffic._detector_result import DetectorResult
-from hjjunction.traffic._network import Network, checked, known, make_event
+from hjjunction.traffic._network import Network, checked, known, make_event, meter_rate
 from hjjunction.traffic._result import Result
 from hjjunction.traffic._road_grid import RoadGrid
 from hjjunction.traffic._road_run import RoadRun
@@ -144,7 +144,7 @@ class Simulation:
     def set_meter(self, road: str, rate: ProfileLike | None) -> None:
         """From now on, limit the flow out of a road to `rate` (veh/h). None turns its meter off."""
         on = self._network._road(road)
-        checked_rate = None if rate is None else as_amount(rate, f"The meter on road {on.name!r}", before=on.capacity)
+        checked_rate = None if rate is None else meter_rate(on, rate)
         self._control().equipment.set_meter(on.name, checked_rate)
 
     def set_speed_limit(self, road: str, limit: float | None, stretch: tuple[float, float] | None = None) -> None:
