@@ -82,7 +82,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[(KERNELS / "common").as_posix()],
-        depends=[(KERNELS / "common" / "platform.h").as_posix()],
+        depends=[header.as_posix() for header in (KERNELS / "common").glob("*.h")],
         define_macros=[("AVX2_IS_BUILT", str(int(targets_x86_64())))],
     )
     for source in sorted(KERNELS.rglob("*.pyx"))

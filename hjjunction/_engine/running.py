@@ -75,23 +75,23 @@ class Runner:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self._step_time: dict[bool, float] = {}  # by whether threads were used
-        self._tile_threads = self._step_threads = 0
+        self._tile_threads = self.step_threads = 0
 
     def expect(self, tiled: float, stepped: float, items: int) -> None:
         """`tiled` and `stepped` are the cell updates in one step: in tiles, and in the `items` that are not.
 
         What was learnt of the threads is kept, unless the work now suits another number of them.
         """
-        before = self._tile_threads, self._step_threads
+        before = self._tile_threads, self.step_threads
         self._tile_threads = max(1, min(self.threads, int(tiled // _PER_BLOCK)))
-        self._step_threads = max(1, min(self.threads, int(stepped // _PER_STEP)))
-        self._shared_from = max(2, int(items * self._step_threads * _PER_STEP / max(stepped, 1.0) / 4))
+        self.step_threads = max(1, min(self.threads, int(stepped // _PER_STEP)))
+        self._shared_from = max(2, int(items * self.step_threads * _PER_STEP / max(stepped, 1.0) / 4))
         self._first_steps = max(1, int(_FIRST_SLICE / (tiled + _STEPS_ARE_SLOWER * stepped)))
         self._block = int(HALO) if tiled else 1
-        if (self._tile_threads, self._step_threads) != before:
+        if (self._tile_threads, self.step_threads) != before:
             self._step_time = {}
-            self._threaded = self._tile_threads * self._step_threads > 1
-            self._in_doubt = self._step_threads > 1
+            self._threaded = self._tile_threads * self.step_threads > 1
+            self._in_doubt = self.step_threads > 1
             self._since_trial = _BETWEEN_TRIALS - _SLICE / 4  # the threads warm up before the first trial
 
     def run(self, engine: Engine, stop: int, report: Report | None = None) -> None:
@@ -117,7 +117,7 @@ class Runner:
         return steps + -steps % self._block if 4 * steps >= self._block else steps  # whole blocks, within reason
 
     def _advance(self, engine: Engine, steps: int, threaded: bool) -> None:
-        threads = (self._tile_threads, self._step_threads) if threaded else (1, 1)
+        threads = (self._tile_threads, self.step_threads) if threaded else (1, 1)
         began, busy_before = time.perf_counter(), time.process_time()
         engine.advance(engine.step + steps, *threads, self._shared_from)
         elapsed = max(time.perf_counter() - began, 1e-6)

@@ -12,7 +12,9 @@ from hjjunction._kernels.common.tiles import HALO, WORK_ROWS, cut_points
 
 _TILED_FROM = 1024  # points; on shorter items the stubs cost more than the tiles save
 _TILE = 1664  # with its halos, twice over, it fits a first-level cache of 32 KiB
+_TILE_IN_LANES = 3456  # it is updated in place, so it fits that cache once
 _TILE_OF_MANY_PASSES = 640
+_BEYOND_LANES = 24  # points that fill a tile's last rows, and that its loops look ahead to
 VECTOR = 4  # values
 
 
@@ -22,12 +24,20 @@ def is_long(points: Any) -> Any:
 
 
 def tile_tables(
-    items: Records, points: str, shapes: Records, order: int, threads: int, least: int, varying: Any = None
+    items: Records,
+    points: str,
+    shapes: Records,
+    order: int,
+    threads: int,
+    least: int,
+    in_lanes: Any,
+    varying: Any = None,
 ) -> dict[str, Any]:
     """Cut the `tiled` items into tiles, and make each thread's work space, of `least` values or more.
 
     `points` is the field with the items' sizes. The cuts do not depend on the number of threads. Items that are
-    marked in `varying` read coefficients at every point, which share the cache with a tile.
+    marked in `varying` read coefficients at every point, which share the cache with a tile. Those in `in_lanes`
+    are laid out as `lanes.pxd` says.
     """
     cuts: list[int] = []
     owners: list[int] = []
@@ -38,15 +48,15 @@ def tile_tables(
         one_pass = order == 1 and shapes[item["shape"]]["kind"] not in (ShapeKind.EVEN_TABLE, ShapeKind.UNEVEN_TABLE)
         varies = varying is not None and varying[index]
         most = _TILE_OF_MANY_PASSES if not one_pass else _TILE // 2 if varies else _TILE  # four rows in place of two
-        own = cut_points(item["start"], item[points], most)
+        own = cut_points(item["start"], item[points], _TILE_IN_LANES if in_lanes[index] else most)
         if varies:  # so that a tile's coefficients are aligned as its values are
             own[:-1] = [cut - (cut - own[0]) % VECTOR for cut in own[:-1]]
         owners += [index] * (len(own) - 1)
         first_cuts += range(len(cuts), len(cuts) + len(own) - 1)
         cuts += own
-        longest = max(longest, max(stop - start for start, stop in pairwise(own)) + 2 * HALO)
+        longest = max(longest, max(stop - start for start, stop in pairwise(own)) + 2 * HALO + _BEYOND_LANES)
     return {
-        "tiles": records(TILE, len(owners), item=owners, cut=first_cuts),
+        "tiles": records(TILE, len(owners), item=owners, cut=first_cuts, in_lanes=in_lanes[owners]),
         "cuts": indices(cuts),
         "windows": np.empty(2 * HALO * len(cuts)),
         "work": _work_space(threads, max(longest + 1, -(-least // WORK_ROWS))),  # a road has one more face than cells

@@ -19,7 +19,7 @@ _NEVER = 2**62
 
 
 class Replay:
-    """Repeats a run to the same bits, from checkpoints, one stretch of steps at a time."""
+    """Repeats a run to round-off, from checkpoints, one stretch of steps at a time."""
 
     def __init__(self, mesh: Mesh, limits: Limits, grid: TimeGrid, order: int) -> None:
         self._kept = kept = min(max(_LEAST_KEPT, BUDGET // mesh.u.size), grid.steps + 1)

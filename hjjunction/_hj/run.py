@@ -1,5 +1,6 @@
 """A mesh, lowered to the HJ engine's tables."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,16 @@ from hjjunction._kernels.hj.records import EDGE, VERTEX, EdgeKind, VertexKind
 
 _MOST_PERIODS_IN_A_STEP = 1000
 _MOST_ROUND_OFFS = 16  # of a difference of u, that may be lost in a step
+_TILTED_FROM = 1024  # nodes
+_MOST_LIFT = 3  # times the size of u, so that v is rounded at most four times as coarsely
 
 
 class HJRun:
-    """An engine that advances `mesh.u` in place."""
+    """An engine that advances `mesh.u` in place. If it `may_tilt`, that holds u again only after the last step."""
 
-    def __init__(self, mesh: Mesh, limits: Limits, grid: TimeGrid, order: int, threads: int) -> None:
+    def __init__(
+        self, mesh: Mesh, limits: Limits, grid: TimeGrid, order: int, threads: int, *, may_tilt: bool = False
+    ) -> None:
         tables = Tables()
         graph_edges = mesh.graph.edges
         shapes: dict[int, int] = {}
@@ -51,7 +56,9 @@ class HJRun:
         coefficients = lower_variations(mesh, limits, order, edges, tables)
         varying = edges["coefficients"] != NONE
         if order == 1:
-            _choose_one_pass(edges, tables.arrays()["shapes"][edges["shape"]], grid.dt)
+            _choose_one_pass(edges, own_shapes := tables.arrays()["shapes"][edges["shape"]], grid.dt)
+            if not mesh.graph.discount:
+                _centre_parabolas(edges, own_shapes, mesh, grid.t_end if may_tilt else None)
         _check_periods(mesh, grid.dt)
         vertices = list(mesh.vertices.values())
         kinds, schedules = zip(*(_lower_condition(vertex, tables) for vertex in vertices), strict=True)
@@ -80,8 +87,16 @@ class HJRun:
         }
         arrays: dict[str, Any] = tables.arrays() | {"edges": edges, "vertices": vertex_table, "ends": ends}
         arrays |= {"coefficients": coefficients, "discount": mesh.graph.discount, "level": limits.level}
-        arrays |= tile_tables(edges, "nodes", arrays["shapes"], order, threads, 0, varying)
-        self._engine = kernel.HJEngine(arrays, self.state, grid, self.history, mesh.u.size, order)
+        arrays |= tile_tables(
+            edges, "nodes", arrays["shapes"], order, threads, 0, edges["kind"] == EdgeKind.CENTRED, varying
+        )
+        history, self._is_tilted = self.history, may_tilt and bool((edges["tilt"] != 0).any() or edges["drift"].any())
+        if self._is_tilted and grid.save_times[0] == 0:  # so that the data are kept as they were given
+            history[0], history = mesh.u, history[1:]
+            grid = replace(grid, save_steps=grid.save_steps[1:], save_weights=grid.save_weights[1:])
+        self._engine = kernel.HJEngine(arrays, self.state, grid, history, mesh.u.size, order)
+        if self._is_tilted:
+            self._engine.tilt()
         tiled = int(nodes[is_long(nodes)].sum())
         stepped = mesh.u.size - tiled + UPDATES_PER_ITEM * (len(edges) + len(vertices))
         self._runner = Runner(threads)
@@ -90,6 +105,9 @@ class HJRun:
     def advance(self, stop: int, report: Report | None = None) -> None:
         """Take steps until `stop` of them are done."""
         self._runner.run(self._engine, stop, report)
+        if self._is_tilted and stop == self.grid.steps:
+            self._engine.untilt()
+            self._is_tilted = False
 
 
 def _choose_one_pass(edges: Records, shapes: Records, dt: float) -> None:
@@ -100,6 +118,22 @@ def _choose_one_pass(edges: Records, shapes: Records, dt: float) -> None:
     safe = (edges["kind"] == EdgeKind.BY_HALVES) & (lost <= _MOST_ROUND_OFFS)
     edges["kind"][safe & np.isin(shapes["kind"], (ShapeKind.PARABOLA, ShapeKind.MIRRORED))] = EdgeKind.ONE_QUADRATIC
     edges["kind"][safe & np.isin(shapes["kind"], (ShapeKind.QUADRATICS, ShapeKind.LINES))] = EdgeKind.TWO_QUADRATICS
+
+
+def _centre_parabolas(edges: Records, shapes: Records, mesh: Mesh, t_end: float | None) -> None:
+    """Those that are not centred already are tilted, if there is a `t_end`, where that saves time and costs no digits."""
+    is_parabola = (shapes["kind"] == ShapeKind.PARABOLA) & (edges["coefficients"] == NONE)
+    edges["kind"][is_parabola & (shapes["a"] == 0) & (shapes["base"] == 0)] = EdgeKind.CENTRED
+    if t_end is None:
+        return
+    for index in np.flatnonzero(is_parabola & (edges["nodes"] >= _TILTED_FROM)).tolist():
+        p0, minimum, curve = shapes[["a", "base", "right_curve"]][index].tolist()
+        u, (low, high) = mesh.values(index), mesh.initial_gradients[index]
+        lift = abs(p0) * mesh.graph.edges[index].length / 2 + abs(minimum) * t_end
+        can_rest = low <= 0 <= high and abs(minimum + curve * p0 * p0) <= 1e-15 * abs(minimum)  # exactly, untilted
+        if not can_rest and lift <= _MOST_LIFT * np.abs(u[:: (u.size - 1) // 64]).max():
+            edges["kind"][index] = EdgeKind.CENTRED
+            edges["tilt"][index], edges["drift"][index] = p0 * mesh.dx[index], minimum
 
 
 def _check_periods(mesh: Mesh, dt: float) -> None:

@@ -77,7 +77,7 @@ def solve(
     if max(limits.steepest, abs(limits.level * t_end)) > LARGEST:
         raise InputError(f"u or its gradient would grow beyond {LARGEST:g}. Rescale the problem.")
 
-    run = HJRun(mesh, limits, make_time_grid(t_end, dt, save_at, mesh.u.size), order, threads)
+    run = HJRun(mesh, limits, make_time_grid(t_end, dt, save_at, mesh.u.size), order, threads, may_tilt=True)
     with progress_bar(run.grid.steps, progress, "step") as report:
         run.advance(run.grid.steps, report)
     if not max(-mesh.u.min(), mesh.u.max()) < LARGEST**3:

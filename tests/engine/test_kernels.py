@@ -177,9 +177,9 @@ def test_engine_refuses_a_table_of_another_struct():
 
 @pytest.mark.parametrize("change", [{"cuts": 0}, {"cut": 0, "other": 0}, {}])
 def test_row_must_name_every_field_of_its_struct_and_no_other(change):
-    assert records_from(TILE, [{"cut": 1, "item": 2}])[0]["item"] == 2
+    assert records_from(TILE, [{"cut": 1, "item": 2, "in_lanes": 0}])[0]["item"] == 2
     with pytest.raises(KeyError):
-        records_from(TILE, [{"item": 2} | change])
+        records_from(TILE, [{"item": 2, "in_lanes": 0} | change])
 
 
 def test_hj_solver_loads_nothing_of_the_road_engine():

@@ -5,6 +5,7 @@ from libc.string cimport memcpy
 
 cdef extern from "platform.h" nogil:
     double multiply_add(double a, double b, double c)
+    void prefetch(const void* place)
 
 cdef extern from *:
     # Pointers that overlap no other argument; without this promise, loops are not vectorised.
@@ -32,3 +33,13 @@ cdef inline (double, double) extremes(Input x, Index n) noexcept nogil:
 
 cdef inline void copy(Output target, Input source, Index count) noexcept nogil:
     memcpy(target, source, count * sizeof(double))
+
+
+cdef inline void blend(Output target, Input source, Index count, double weight) noexcept nogil:
+    """Move this part of the way to the source. With 1, the target may hold anything."""
+    cdef Index i
+    if weight == 1:
+        copy(target, source, count)
+        return
+    for i in range(count):
+        target[i] += weight * (source[i] - target[i])

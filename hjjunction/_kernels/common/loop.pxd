@@ -30,6 +30,8 @@ cdef struct Loop:
     # In its place, if the formulas vary along an item: the same, told where in `values` the points belong.
     bint (*sweep_at)(void* engine, Index item, Index start, double* values, Index n, double* spare, double* work
                      ) noexcept nogil
+    # The whole block of steps, in place, on a tile that goes in lanes. `spare` is aligned.
+    void (*sweep_in_lanes)(void* engine, Index item, double* values, Index n, double* spare) noexcept nogil
     # Bring `values` up to date with the rest of the state.
     void (*publish)(void* engine) noexcept nogil
 

@@ -59,6 +59,12 @@ static inline int cpu_has_avx2(void) { return __builtin_cpu_supports("avx2") && 
 static inline int cpu_has_avx2(void) { return 0; }
 #endif
 
+#if defined(__GNUC__)
+#define prefetch __builtin_prefetch
+#else
+#define prefetch(place) ((void)(place))
+#endif
+
 #if defined(__clang__)
 #define COMPILER "clang " __clang_version__
 #elif defined(__GNUC__)

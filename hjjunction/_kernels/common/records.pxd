@@ -56,3 +56,4 @@ cdef struct Cursor:
 cdef struct Tile:
     Index item  # its edge or road
     Index cut  # it lies between this cut and the next
+    Index in_lanes

@@ -3,6 +3,9 @@
 
 from hjjunction._kernels.common.basics cimport Index, Input, Output, extremes, larger, multiply_add, smaller
 from hjjunction._kernels.common.records cimport EVEN_TABLE, MIRRORED, PARABOLA, UNEVEN_TABLE, Shape
+from hjjunction._kernels.common.vectors cimport (
+    LANES, Vector, exceeds, filled_with, load_from, on_lines, store_at, where
+)
 
 
 cdef enum:
@@ -96,18 +99,26 @@ cdef inline bint halves_on_one_piece(const Shape* f, const double* pool, Input x
 
 cdef inline void halves_from_table(const Shape* f, const double* pool, Input x, Index n, Output left, Output right,
                                    Index guess) noexcept nogil:
+    """For a run of points, or fewer."""
     cdef const double* table = pool + f.table
+    cdef int lines[<int>RUN]
+    cdef Vector here, values, extreme = filled_with(f.extreme), a = filled_with(f.a), b = filled_with(f.b)
     cdef Index i
     cdef double value
     if f.kind == EVEN_TABLE:
         for i in range(n):
-            left[i] = on_piece(table, even_piece(f, x[i]), x[i])
+            lines[i] = 2 * even_piece(f, x[i])
     else:
         for i in range(n):
             guess = uneven_piece(f, pool, x[i], guess)  # neighbours mostly lie on the same piece
-            left[i] = on_piece(table, guess, x[i])
-    for i in range(n):
-        value = left[i]
+            lines[i] = 2 * guess
+    for i in range(n // LANES):
+        here = load_from(x + LANES * i)
+        values = on_lines(table, lines + LANES * i, here)
+        store_at(left + LANES * i, where(exceeds(a, here), values, extreme))
+        store_at(right + LANES * i, where(exceeds(here, b), values, extreme))
+    for i in range(n - n % LANES, n):
+        value = on_piece(table + lines[i], 0, x[i])
         left[i] = value if x[i] < f.a else f.extreme
         right[i] = value if x[i] > f.b else f.extreme
 
@@ -115,16 +126,18 @@ cdef inline void halves_from_table(const Shape* f, const double* pool, Input x, 
 cdef inline void both_halves(const Shape* shape, const double* pool, Input x, Index n, Output left, Output right
                              ) noexcept nogil:
     cdef Shape f = shape[0]
-    cdef Index i = 0, count, guess = 0
+    cdef Index i = 0, guess = 0
     if not is_table(shape):
         for i in range(n):
             left[i] = f.base + left_quadratic(&f, x[i])
             right[i] = f.base + right_quadratic(&f, x[i])
         return
+    if n < RUN:
+        halves_from_table(&f, pool, x, n, left, right, guess)
+        return
     while i < n:
-        if i + RUN > n >= RUN:  # a last run that overlaps the one before is quicker than a short one
+        if i + RUN > n:  # a last run that overlaps the one before is quicker than a short one
             i = n - RUN
-        count = min(<Index>RUN, n - i)
-        if count < RUN or not halves_on_one_piece(&f, pool, x + i, left + i, right + i, &guess):
-            halves_from_table(&f, pool, x + i, count, left + i, right + i, guess)
+        if not halves_on_one_piece(&f, pool, x + i, left + i, right + i, &guess):
+            halves_from_table(&f, pool, x + i, RUN, left + i, right + i, guess)
         i += RUN

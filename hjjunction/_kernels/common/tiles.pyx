@@ -13,6 +13,7 @@ cdef enum:
     CACHE_LINE = 8  # points
     VECTOR_PASS = 16  # points in one pass of an unrolled vector loop
     SKIPPED_ENDS = 2  # a sweep updates all but its first and last point
+    WORTH_LANES = 8  # steps in a block, which repay laying a tile out
 
 
 def cut_points(Index start, Index points, Index most):
@@ -56,17 +57,20 @@ cdef void advance_tiles(void* job, Index first, Index stop, int thread) noexcept
     cdef double* work = work_of(loop, thread)
     cdef double* values = work  # halo, tile, halo
     cdef double* spare = work + loop.row_length
-    cdef Index index, cut, start, n, step, dropped
+    cdef Index index, item, cut, start, n, step, dropped
     for index in range(first, stop):
-        cut = loop.tiles[index].cut
+        item, cut = loop.tiles[index].item, loop.tiles[index].cut
         start = loop.cuts[cut]
         n = loop.cuts[cut + 1] - start
         copy(values, window_at(loop, cut), 2 * HALO)
         copy(values + 2 * HALO, loop.values + start + HALO, n - 2 * HALO)
         copy(values + n, window_at(loop, cut + 1), 2 * HALO)
-        for step in range(loop.block):
-            dropped = out_of_reach(loop.block - step, loop.order)
-            if sweep(loop, loop.tiles[index].item, start - HALO + dropped, values + dropped, n + 2 * (HALO - dropped),
-                     spare + dropped, work + 2 * loop.row_length):
-                values, spare = spare, values
+        if loop.tiles[index].in_lanes and loop.block >= WORTH_LANES:
+            loop.sweep_in_lanes(loop, item, values, n + 2 * HALO, spare + 1)
+        else:
+            for step in range(loop.block):
+                dropped = out_of_reach(loop.block - step, loop.order)
+                if sweep(loop, item, start - HALO + dropped, values + dropped, n + 2 * (HALO - dropped),
+                         spare + dropped, work + 2 * loop.row_length):
+                    values, spare = spare, values
         copy(loop.values + start, values + HALO, n)

@@ -17,4 +17,4 @@ cdef class Engine:
     cdef void advance_to(self, Index stop) noexcept nogil
     cdef void advance_block(self, Index block) noexcept nogil
     cdef Index take_snapshots(self, Index first) noexcept nogil
-    cdef void finish_snapshot(self, Index snapshot) noexcept nogil
+    cdef void show(self, double* row, double weight) noexcept nogil

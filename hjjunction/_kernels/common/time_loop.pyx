@@ -2,10 +2,20 @@
 
 cimport cython
 
-from hjjunction._kernels.common.basics cimport Index, copy
+from hjjunction._kernels.common.basics cimport Index, blend, copy
 from hjjunction._kernels.common.records cimport Cursor, Schedule, Shape, Tile
 from hjjunction._kernels.common.threads cimport Team, flush_denormals, restore_mode, run_task
 from hjjunction._kernels.common.tiles cimport HALO, advance_tiles, save_windows
+
+
+cdef enum:
+    VALUES_FOR_A_THREAD = 65536  # of a snapshot
+
+
+cdef struct Snapshot:
+    double* row
+    const double* values
+    double weight
 
 
 cdef class Engine:
@@ -51,6 +61,7 @@ cdef class Engine:
             self.loop.team = Team(threads=step_threads, parts_each=1, callers_mode=mode)
             self.loop.shared_from = shared_from
             self.advance_to(min(stop, self.steps))
+            self.loop.publish(self.loop)
             restore_mode(mode)
 
     cdef void advance_to(self, Index stop) noexcept nogil:
@@ -66,9 +77,8 @@ cdef class Engine:
             if self.last_dt != self.dt and step < self.steps - 1:  # a block has one length of step
                 end = min(end, self.steps - 1)
             self.advance_block(end - step)
-        if self.steps_done[0] == self.steps:
+        if self.steps_done[0] == self.steps and due < self.save_count:
             self.take_snapshots(due)
-        self.loop.publish(self.loop)
 
     cdef void advance_block(self, Index block) noexcept nogil:
         cdef Index step, first = self.steps_done[0]
@@ -90,7 +100,7 @@ cdef class Engine:
         cdef Index snapshot, stop = first, step = self.steps_done[0], inside
         self.loop.publish(self.loop)
         while stop < self.save_count and self.save_steps[stop] == step:
-            copy(self.history + stop * self.size, self.loop.values, self.size)
+            self.show(self.history + stop * self.size, 1.0)
             stop += 1
         inside = first
         if step > 0 or self.blended == self.size:  # no step ends at t = 0, so the first one describes it
@@ -100,17 +110,21 @@ cdef class Engine:
             self.advance_block(1)
             self.loop.publish(self.loop)
             for snapshot in range(inside, stop):
-                self.finish_snapshot(snapshot)
+                self.show(self.history + snapshot * self.size, self.save_weights[snapshot])
         return stop
 
-    cdef void finish_snapshot(self, Index snapshot) noexcept nogil:
-        cdef double* row = self.history + snapshot * self.size
-        cdef const double* values = self.loop.values
-        cdef double weight = self.save_weights[snapshot]
-        cdef Index i
-        for i in range(self.blended):
-            row[i] += weight * (values[i] - row[i])
-        copy(row + self.blended, values + self.blended, self.size - self.blended)
+    cdef void show(self, double* row, double weight) noexcept nogil:
+        """Move a snapshot this part of the way to the present values."""
+        cdef Snapshot snapshot = Snapshot(row, self.loop.values, weight)
+        cdef Team team = self.tile_team if self.tile_team.threads > self.loop.team.threads else self.loop.team
+        team.threads = min(team.threads, self.size // VALUES_FOR_A_THREAD)
+        run_task(blend_snapshot, &snapshot, 0, self.blended, &team)
+        copy(row + self.blended, self.loop.values + self.blended, self.size - self.blended)
+
+
+cdef void blend_snapshot(void* job, Index first, Index stop, int thread) noexcept nogil:
+    cdef const Snapshot* snapshot = <Snapshot*>job
+    blend(snapshot.row + first, snapshot.values + first, stop - first, snapshot.weight)
 
 
 cdef Index first_from(const Index* rising, Index count, Index value) noexcept nogil:

@@ -3,17 +3,20 @@
 cimport cython
 from libc.math cimport fabs
 
-from hjjunction._kernels.common.basics cimport Index, copy, larger, multiply_add
+from hjjunction._kernels.common.basics cimport Index, blend, copy, larger, multiply_add
+from hjjunction._kernels.common.lanes cimport into_lanes, out_of_lanes
 from hjjunction._kernels.common.loop cimport Loop, for_all, work_of
 from hjjunction._kernels.common.records cimport NONE, PARABOLA, Shape
 from hjjunction._kernels.common.schedules cimport current_values, mean_of_smaller, seek
 from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.tiles cimport HALO
 from hjjunction._kernels.common.time_loop cimport Engine
-from hjjunction._kernels.hj.records cimport (BY_HALVES, CAPPED, COPIED, EDGE_KINDS, FOLDED, LIMITED, ONE_QUADRATIC,
-                                             TWO_QUADRATICS, VARYING, Edge, Vertex)
+from hjjunction._kernels.common.vectors cimport Vector
+from hjjunction._kernels.hj.records cimport (BY_HALVES, CAPPED, CENTRED, COPIED, EDGE_KINDS, FOLDED, LIMITED,
+                                             ONE_QUADRATIC, TWO_QUADRATICS, VARYING, Edge, Vertex)
 from hjjunction._kernels.hj.scheme cimport (Parabola, Step, add_decay, per_step, step_of, update_by_halves,
                                             update_mirrored, update_quadratics)
+from hjjunction._kernels.hj.tilts cimport add_lift, is_tilted, lift, update_centred, update_centred_rows
 from hjjunction._kernels.hj.varying cimport Cells, cells_from, update_folded, update_varying, within_bounds
 
 
@@ -68,7 +71,7 @@ cdef double varying_end(const HJ* hj, const Edge* edge, double d, bint at_head, 
 cdef inline double end_rise(const HJ* hj, Index end) noexcept nogil:
     cdef const Edge* edge = hj.edges + (end >> 1)
     cdef const double* u = hj.loop.values + edge.start + (edge.nodes - 2 if end & 1 else 0)
-    return u[1] - u[0]
+    return u[1] - u[0] + edge.tilt
 
 
 cdef inline double end_hamiltonian(const HJ* hj, Index end, bint copied) noexcept nogil:
@@ -140,6 +143,23 @@ cdef void two_sided_interior(void* job, const Edge* edge, Index first, double* u
         add_decay(hj.step.decay, u, n, new)
 
 
+cdef inline double centred_gain(const HJ* hj, const Edge* edge) noexcept nogil:
+    return -hj.step.gain * edge.inverse_dx * edge.inverse_dx * hj.loop.shapes[edge.shape].right_curve
+
+
+cdef void centred_interior(void* job, const Edge* edge, Index first, double* u, Index n, double* new, double* work
+                           ) noexcept nogil:
+    update_centred(centred_gain(<HJ*>job, edge), u, n, new)
+
+
+cdef void sweep_edge_in_lanes(void* job, Index item, double* u, Index n, double* spare) noexcept nogil:
+    cdef const HJ* hj = <HJ*>job
+    cdef Index _, count = into_lanes(u, n, <Vector*>spare)
+    for _ in range(hj.loop.block):
+        update_centred_rows(centred_gain(hj, hj.edges + item), <Vector*>spare, count)
+    out_of_lanes(<Vector*>spare, count, u)
+
+
 cdef void varying_interior(void* job, const Edge* edge, Index first, double* u, Index n, double* new, double* work
                            ) noexcept nogil:
     cdef HJ* hj = <HJ*>job
@@ -180,6 +200,14 @@ cdef inline void sweep_in_place(HJ* hj, Index item, double* u, Index n, double* 
         copy(u, work, n)
 
 
+cdef inline void set_ends(HJ* hj, const Edge* edge, double t) noexcept nogil:
+    cdef double* u = hj.loop.values + edge.start
+    u[0], u[edge.nodes - 1] = hj.vertex_u[edge.tail], hj.vertex_u[edge.head]
+    if is_tilted(edge):
+        u[0] -= lift(edge, 0, t)
+        u[edge.nodes - 1] -= lift(edge, edge.nodes - 1, t)
+
+
 cdef void update_edges(void* job, Index first, Index stop, int thread) noexcept nogil:
     cdef HJ* hj = <HJ*>job
     cdef double* work = work_of(&hj.loop, thread)
@@ -194,8 +222,7 @@ cdef void update_edges(void* job, Index first, Index stop, int thread) noexcept 
             sweep_in_place(hj, index, u + edge.nodes - 2 * HALO, 2 * HALO, work)
         elif edge.nodes > 2:
             sweep_in_place(hj, index, u, edge.nodes, work)
-        u[0] = hj.vertex_u[edge.tail]
-        u[edge.nodes - 1] = hj.vertex_u[edge.head]
+        set_ends(hj, edge, hj.t + hj.loop.dt)
 
 
 cdef void step_hj(void* job, double t, double dt) noexcept nogil:
@@ -213,10 +240,13 @@ cdef void publish_nothing(void* job) noexcept nogil:
 
 cdef class HJEngine(Engine):
     cdef HJ hj
+    cdef bint has_tilts
 
     def __cinit__(self):
         self.loop = &self.hj.loop
         self.loop.step, self.loop.sweep_at, self.loop.publish = step_hj, sweep_edge, publish_nothing
+        self.loop.sweep_in_lanes = sweep_edge_in_lanes
+        self.hj.interiors[<Index>CENTRED] = centred_interior
         self.hj.interiors[<Index>BY_HALVES] = interior_by_halves
         self.hj.interiors[<Index>ONE_QUADRATIC] = mirrored_interior
         self.hj.interiors[<Index>TWO_QUADRATICS] = two_sided_interior
@@ -239,3 +269,42 @@ cdef class HJEngine(Engine):
         self.hj.shortfalls, self.hj.shortfall_times = &shortfalls[0], &shortfall_times[0]
         self.hj.steepest_rises = &steepest_rises[0]
         self.hj.coefficients, self.hj.discount, self.hj.level = &coefficients[0], tables["discount"], tables["level"]
+
+    def tilt(self):
+        """Before the first step, turn u into v on the edges that keep it."""
+        cdef const Edge* edge
+        cdef Index index
+        for index in range(self.hj.edge_count):
+            edge = self.hj.edges + index
+            if is_tilted(edge):
+                add_lift(edge, 0.0, -1.0, self.loop.values + edge.start, self.loop.values + edge.start, 1.0)
+                set_ends(&self.hj, edge, 0.0)
+                self.has_tilts = True
+
+    def untilt(self):
+        """After the last step, turn it back."""
+        cdef Index index
+        for index in range(self.hj.edge_count):
+            if is_tilted(self.hj.edges + index):
+                self.show_tilted(self.hj.edges + index, self.loop.values, 1.0)
+
+    cdef void show(self, double* row, double weight) noexcept nogil:
+        cdef const Edge* edge
+        cdef Index index
+        if not self.has_tilts:
+            Engine.show(self, row, weight)
+            return
+        for index in range(self.hj.edge_count):
+            edge = self.hj.edges + index
+            if is_tilted(edge):
+                self.show_tilted(edge, row, weight)
+            else:
+                blend(row + edge.start, self.loop.values + edge.start, edge.nodes, weight)
+
+    cdef void show_tilted(self, const Edge* edge, double* row, double weight) noexcept nogil:
+        cdef double t = self.steps_done[0] * self.dt
+        if self.steps_done[0] == self.steps:
+            t = (self.steps - 1) * self.dt + self.last_dt
+        add_lift(edge, t, 1.0, self.loop.values + edge.start, row + edge.start, weight)
+        blend(row + edge.start, self.hj.vertex_u + edge.tail, 1, weight)
+        blend(row + edge.start + edge.nodes - 1, self.hj.vertex_u + edge.head, 1, weight)

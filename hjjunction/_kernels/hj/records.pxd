@@ -15,6 +15,7 @@ cpdef enum EdgeKind:
     BY_HALVES
     ONE_QUADRATIC  # at order 1, expanded about p = 0, for a mirrored shape
     TWO_QUADRATICS
+    CENTRED  # at order 1, a parabola with its minimum 0 at p = 0, if need be in the variable of tilts.pxd
     # For H(x, p):
     VARYING  # offset + scale G((d - shift) / dx), where d is a difference of u
     FOLDED  # offset + G(scale d + shift), where G is the square or two lines through 0; at order 1
@@ -31,6 +32,8 @@ cdef struct Edge:
     Index head
     double dx
     double inverse_dx
+    double tilt  # p0 dx and the minimum of H, if its values are tilted
+    double drift
     # If H varies along the edge, `shape` is its G, and the coefficients hold a row for each field of `Cells`.
     Index coefficients  # else NONE
     Index padding  # after each row

@@ -2,12 +2,12 @@
 
 from hjjunction._kernels.common.basics cimport Index, smaller
 from hjjunction._kernels.common.records cimport NONE
+from hjjunction._kernels.road.corners cimport append
 from hjjunction._kernels.road.node_rules cimport link_at, port
 from hjjunction._kernels.road.queues cimport queued_vehicles
 from hjjunction._kernels.road.records cimport Crossing, Node, NodeState, Phase, Timer
 from hjjunction._kernels.road.roads cimport Roads
 from hjjunction._kernels.road.routed cimport fractions_at
-from hjjunction._kernels.road.traces cimport add_corner
 
 
 cdef inline double capacity_of(const Roads* roads, const Node* node, Index way) noexcept nogil:
@@ -84,7 +84,7 @@ cdef inline Index most_pressed(const Roads* roads, const Node* node, const NodeS
 
 cdef inline void log_phase(const Roads* roads, const Crossing* crossing, double t, Index phase) noexcept nogil:
     if roads.coarseness[0]:
-        add_corner(roads, roads.traces + crossing.log, t, phase)
+        append(roads.corners, crossing.log, t, phase)
 
 
 cdef inline double run_signal(const Roads* roads, const Node* node, const NodeState* now, double t, double* work

@@ -3,30 +3,34 @@
 import numpy as np
 
 from libc.math cimport fabs, floor
+from libc.stdlib cimport free
 
 from hjjunction._kernels.common.basics cimport Index, larger
-from hjjunction._kernels.road.records cimport Trace
 
 
-def drain(Trace[::1] traces, const double[:, ::1] buffer):
-    """Empty the engine's buffer. Returns the trace of each corner, and its time and value."""
-    cdef Index trace, slot, total = 0
-    for trace in range(traces.shape[0]):
-        total += traces[trace].count
-    drained = np.empty(total, np.int32), np.empty(total), np.empty(total)
-    cdef int[::1] owners = drained[0]
-    cdef double[::1] times = drained[1], values = drained[2]
-    total = 0
-    for trace in range(traces.shape[0]):
-        for slot in range(traces[trace].first, traces[trace].first + traces[trace].count):
-            owners[total], times[total], values[total] = <int>trace, buffer[slot, 0], buffer[slot, 1]
-            total += 1
-        traces[trace].count = 0
-    return drained
+cdef class Log:
+    """The corners that an engine has added, in order. It grows as it must."""
+
+    def __dealloc__(self):
+        free(self.corners.items)
+
+    def drain(self):
+        """Empty it. Returns the trace of each corner, and its time and value."""
+        cdef Index corner, total = self.corners.count
+        if self.corners.is_short:
+            raise MemoryError("There was no memory left for what the run records. Lower recording_budget.")
+        drained = np.empty(total, np.int32), np.empty(total), np.empty(total)
+        cdef int[::1] owners = drained[0]
+        cdef double[::1] times = drained[1], values = drained[2]
+        cdef const Corner* items = self.corners.items
+        for corner in range(total):
+            owners[corner], times[corner], values[corner] = items[corner].trace, items[corner].t, items[corner].value
+        self.corners.count = 0
+        return drained
 
 
 def gather(list batches, Index traces):
-    """Sort what `drain` returned by trace. Returns where each trace starts, and the times and values."""
+    """Sort what logs were drained of by trace. Returns where each trace starts, and the times and values."""
     cdef const int[::1] owners
     cdef const double[::1] own_times, own_values
     cdef Index corner, place

@@ -2,76 +2,58 @@
 
 cimport cython
 
-from hjjunction._kernels.common.basics cimport Index, smaller
-from hjjunction._kernels.common.loop cimport Loop, for_all, work_of
-from hjjunction._kernels.common.records cimport NONE, Shape
-from hjjunction._kernels.common.schedules cimport current_values, seek
-from hjjunction._kernels.common.shapes cimport is_mirrored, is_table
-from hjjunction._kernels.common.tiles cimport HALO
+import numpy as np
+
+from hjjunction._kernels.common.basics cimport Index
+from hjjunction._kernels.common.lanes cimport into_lanes, out_of_lanes
+from hjjunction._kernels.common.loop cimport work_of
+from hjjunction._kernels.common.records cimport LINES, MIRRORED, NONE, QUADRATICS, Shape
+from hjjunction._kernels.common.shapes cimport is_mirrored
+from hjjunction._kernels.common.threads cimport Task, run_task
 from hjjunction._kernels.common.time_loop cimport Engine
-from hjjunction._kernels.road.crossings cimport crossing_work_size, follow_turns, pass_crossing
-from hjjunction._kernels.road.distribution cimport distribution_work_size, pass_distribution
-from hjjunction._kernels.road.drops cimport drop_demand, drop_inner_fluxes, drop_supply
-from hjjunction._kernels.road.node_rules cimport (
-    first_cells_demand, last_cells_supply, link_at, pass_entry, pass_exit, pass_through
+from hjjunction._kernels.common.vectors cimport LANES, Vector
+from hjjunction._kernels.road.bundles cimport (
+    Bundle, exchange_state, expect_bundle, expect_exchange, start_bundle, update_bundle
 )
-from hjjunction._kernels.road.overflow cimport flux_past_overflow, may_overflow, offer_overflow
-from hjjunction._kernels.road.parcels cimport end_step, gather, hand_over_all
-from hjjunction._kernels.road.queues cimport note_queue, watch_queue
+from hjjunction._kernels.road.corners cimport Corners, Log, move_all
+from hjjunction._kernels.road.crossings cimport crossing_work_size
+from hjjunction._kernels.road.distribution cimport distribution_work_size
+from hjjunction._kernels.road.drops cimport drop_demand, drop_supply
+from hjjunction._kernels.road.fluxes cimport update_rows
+from hjjunction._kernels.road.links cimport update_cells, update_link
+from hjjunction._kernels.road.nodes cimport expect_nodes, has_no_schedule, read_schedules, update_node
+from hjjunction._kernels.road.overflow cimport may_overflow, offer_overflow
+from hjjunction._kernels.road.parcels cimport hand_over_all
+from hjjunction._kernels.road.plain_nodes cimport pass_plain_node
+from hjjunction._kernels.road.queues cimport densities_of, note_queue
 from hjjunction._kernels.road.records cimport (
-    ENTERED, EXITED, ROAD_TRACES, Branch, Crossing, Equipment, Gate, Gauge, Group, Leg, LegState, Line, Link, LinkState,
-    Move, MoveState, Node, NodeKind, NodeState, Overflow, Parcel, Phase, Probe, Store, Timer, Trace, Turn, Watch, Zone
+    Branch, Crossing, Equipment, Gate, Gauge, Group, Leg, LegState, Line, Link, LinkState, Move, MoveState, Node,
+    NodeKind, NodeState, Overflow, Parcel, Part, Phase, Probe, Store, Timer, Trace, Turn, Watch, Zone
 )
 from hjjunction._kernels.road.roads cimport Roads
-from hjjunction._kernels.road.routed cimport pass_routed
-from hjjunction._kernels.road.scheme cimport (
-    FEW_CELLS, conserve, has_short_form, inner_fluxes, measure, offer_ends, restrict_ends, update_few_cells,
-    update_in_one_pass
-)
-from hjjunction._kernels.road.shares cimport pass_shares
-from hjjunction._kernels.road.traces cimport CHECK_EVERY, follow, follow_tally, tally
-from hjjunction._kernels.road.turns cimport pass_turns, turn_work_size
+from hjjunction._kernels.road.scheme cimport offer_ends, restrict_ends
+from hjjunction._kernels.road.traces cimport CHECK_EVERY
+from hjjunction._kernels.road.turns cimport turn_work_size
+
+from hjjunction._kernels.road.agenda import Agenda
 
 
-cdef inline Index values_from(const Loop* loop, NodeState* now, Index schedule, double t) noexcept nogil:
-    now.until = smaller(now.until, seek(&loop.schedules, schedule, t))
-    return current_values(&loop.schedules, schedule)
+cdef enum:
+    AHEAD = 2  # bundles, by which their links' states are fetched early
+    CACHED_LINKS = 2048  # in a smaller network, nodes find all that they need in the cache
 
 
-cdef void read_schedules(const Loop* loop, const Node* node, NodeState* now, double t) noexcept nogil:
-    now.until, now.parts, now.green, now.arrivals, now.exit_capacity = 1e300, node.parts, NONE, 0.0, 1e80
-    if node.parts_schedule != NONE:
-        now.parts = values_from(loop, now, node.parts_schedule, t)
-    if node.green_schedule != NONE:
-        now.green = values_from(loop, now, node.green_schedule, t)
-    if node.arrivals_schedule != NONE:
-        now.arrivals = loop.pool[values_from(loop, now, node.arrivals_schedule, t)]
-    if node.exit_schedule != NONE:
-        now.exit_capacity = loop.pool[values_from(loop, now, node.exit_schedule, t)]
-
-
-cdef inline void pass_vehicles(const Roads* roads, const Node* node, NodeState* now, double t, double span,
-                               double* work) noexcept nogil:
-    if node.kind == NodeKind.TURNS:
-        pass_turns(roads, node, now, span, work)
-    elif node.kind == NodeKind.THROUGH:
-        pass_through(roads, node, span)
-    elif node.kind == NodeKind.ROUTED_TURNS:
-        pass_routed(roads, node, now, span, work)
-    elif node.kind == NodeKind.CROSSING_TURNS:
-        pass_crossing(roads, node, now, t, span, work)
-    elif node.kind == NodeKind.CANDIDATE_SHARES or node.kind == NodeKind.BOUNDED_SHARES:
-        pass_shares(roads, node, span, work)
-    elif node.kind == NodeKind.DISTRIBUTED_SHARES:
-        pass_distribution(roads, node, span, work)
-    elif node.kind == NodeKind.GHOST_ENTRY:
-        pass_entry(roads, node, span, now.arrivals)
-    elif node.kind == NodeKind.GHOST_EXIT:
-        pass_exit(roads, node, span, now.exit_capacity)
-    elif node.kind == NodeKind.COPIED_ENTRY:
-        pass_entry(roads, node, span, first_cells_demand(roads, link_at(roads, node, 0)))
-    elif node.kind == NodeKind.COPIED_EXIT:
-        pass_exit(roads, node, span, last_cells_supply(roads, link_at(roads, node, 0)))
+cdef struct Run:
+    # The roads, with their `Agenda`.
+    Roads roads
+    const Part* parts
+    Index parts_in_a_level
+    const Index* loose_links
+    const Index* loose_nodes
+    const int* words
+    const double* fractions
+    Bundle* bundles
+    Corners** logs  # by thread, from the second on
 
 
 @cython.boundscheck(False)
@@ -89,60 +71,76 @@ def node_work_size(const Node[::1] nodes, const Crossing[::1] crossings):
     return size
 
 
+cdef inline const Roads* roads_for(const Run* run, int thread, Roads* own) noexcept nogil:
+    """They differ only in their logs."""
+    if thread == 0:
+        return &run.roads
+    own[0] = run.roads
+    own.corners = run.logs[thread]
+    return own
+
+
+cdef void update_loose_nodes(const Roads* roads, const Index* nodes, Index count, double* work) noexcept nogil:
+    cdef Index place, fetched = count - 3 if roads.first_link[roads.levels] > CACHED_LINKS else 0
+    for place in range(count):
+        if place < fetched:
+            expect_nodes(roads, nodes + place + 1)
+        update_node(roads, nodes[place], work)
+
+
 cdef void update_nodes(void* job, Index first, Index stop, int thread) noexcept nogil:
-    """A step is cut wherever a node's schedules change, and each piece passes its own vehicles."""
-    cdef Roads* roads = <Roads*>job
+    cdef const Run* run = <Run*>job
+    cdef Roads own
+    cdef const Roads* roads = roads_for(run, thread, &own)
     cdef double* work = work_of(&roads.loop, thread)
-    cdef double t, span, end = roads.t + roads.dt
-    cdef const Node* node
-    cdef NodeState* now
-    cdef Index index
+    cdef const Part* part
+    cdef const int* words
+    cdef const double* fractions
+    cdef Index index, node
     for index in range(first, stop):
-        node, now = roads.nodes + index, roads.node_states + index
-        t = roads.t
-        while t < end:
-            if now.until <= t:
-                read_schedules(&roads.loop, node, now, t)
-            span = now.until - t if now.until < end else roads.dt - (t - roads.t)
-            if span <= 0:
-                break
-            pass_vehicles(roads, node, now, t, span, work)
-            t = now.until
-        if node.exit != NONE:
-            gather(roads, roads.legs + node.exit)
-        if roads.records and node.inflow_traces != NONE:
-            follow(roads, roads.lines + node.inflow_traces, node.inflow_traces, roads.gates[node.gate].demanded)
-            follow(roads, roads.lines + node.inflow_traces + 1, node.inflow_traces + 1, roads.gates[node.gate].entered)
-        if roads.records and node.crossing != NONE:
-            follow_turns(roads, node)
+        part = run.parts + index
+        words, fractions = run.words + part.first_word, run.fractions + part.first_fraction
+        while words < run.words + part.stop_word:
+            if not pass_plain_node(roads.link_states, words, fractions, roads.dt):
+                node = words[0]
+                update_loose_nodes(roads, &node, 1, work)
+            words, fractions = words + 3 + words[1] + words[2], fractions + words[1] * words[2]
+        update_loose_nodes(roads, run.loose_nodes + part.first_node, part.stop_node - part.first_node, work)
 
 
-cdef void update_cells(const Roads* roads, const Link* link, double* density, Index n, double dt,
-                       const double* first_flux, const double* last_flux, double* flux, double* work) noexcept nogil:
-    """One step on a road, or on part of one. An end with no flux given stays as it is: wrong, but stable."""
-    cdef const Equipment* equipment
-    cdef const Shape* f = roads.loop.shapes + link.shape
-    cdef Index probe, gauge
-    if link.equipment == NONE and roads.loop.order == 1 and has_short_form(f) and n >= FEW_CELLS:
-        if is_mirrored(f):  # passed as a constant, so that each case gets its own loop
-            update_in_one_pass(f, True, density, n, dt * link.inverse_width, first_flux, last_flux)
-        else:
-            update_in_one_pass(f, False, density, n, dt * link.inverse_width, first_flux, last_flux)
-        return
-    inner_fluxes(roads, link, density, n, dt, flux, work)
-    if link.equipment != NONE and roads.equipment[link.equipment].drop > 0:
-        drop_inner_fluxes(roads, link, roads.equipment + link.equipment, density, n, flux, work)
-    flux[0] = flux[1] if first_flux == NULL else first_flux[0]
-    flux[n] = flux[n - 1] if last_flux == NULL else last_flux[0]
-    if link.equipment != NONE:
-        equipment = roads.equipment + link.equipment
-        for probe in range(equipment.first_probe, equipment.stop_probe):
-            measure(roads, link, probe, density, flux)
-        for gauge in range(equipment.first_gauge, equipment.stop_gauge):
-            tally(roads, roads.gauges[gauge].trace, dt * flux[roads.gauges[gauge].face])
-            if roads.records:
-                follow_tally(roads, roads.gauges[gauge].trace)
-    conserve(density, n, dt * link.inverse_width, flux)
+cdef void update_links(void* job, Index first, Index stop, int thread) noexcept nogil:
+    cdef const Run* run = <Run*>job
+    cdef Roads own
+    cdef const Roads* roads = roads_for(run, thread, &own)
+    cdef double dt = roads.dt, inverse_dt = 1 / dt
+    cdef Bundle* bundle
+    cdef Index part, index
+    for part in range(first, stop):
+        for index in range(run.parts[part].first_bundle, run.parts[part].stop_bundle):
+            bundle = run.bundles + index
+            expect_bundle(roads, bundle + AHEAD)
+            if bundle.form == LINES:
+                update_bundle(roads, bundle, LINES, dt, inverse_dt)
+            else:
+                update_bundle(roads, bundle, bundle.form, dt, inverse_dt)
+        for index in range(run.parts[part].first_link, run.parts[part].stop_link):
+            update_link(roads, run.loose_links[index], dt, inverse_dt, work_of(&roads.loop, thread))
+
+
+cdef void pack_bundles(void* job, Index first, Index stop, int thread) noexcept nogil:
+    exchange_bundles(<Run*>job, first, stop, True)
+
+
+cdef void unpack_bundles(void* job, Index first, Index stop, int thread) noexcept nogil:
+    exchange_bundles(<Run*>job, first, stop, False)
+
+
+cdef inline void exchange_bundles(Run* run, Index first, Index stop, bint packs) noexcept nogil:
+    cdef Index part, index
+    for part in range(first, stop):
+        for index in range(run.parts[part].first_bundle, run.parts[part].stop_bundle):
+            expect_exchange(&run.roads, run.bundles + index + AHEAD)
+            exchange_state(&run.roads, run.bundles + index, packs)
 
 
 cdef bint sweep_link(void* job, Index item, double* density, Index n, double* flux, double* work) noexcept nogil:
@@ -151,57 +149,35 @@ cdef bint sweep_link(void* job, Index item, double* density, Index n, double* fl
     return False
 
 
-cdef void update_links(void* job, Index first, Index stop, int thread) noexcept nogil:
+cdef void sweep_link_in_lanes(void* job, Index item, double* density, Index n, double* spare) noexcept nogil:
     cdef Roads* roads = <Roads*>job
-    cdef const Loop* loop = &roads.loop
-    cdef double* flux = work_of(loop, thread)
-    cdef double* work = flux + loop.row_length
-    cdef double dt = roads.dt, inverse_dt = 1 / dt, end = roads.t + dt, flux_in, flux_out, gained
-    cdef double* density
-    cdef const Shape* f
-    cdef const Link* link
-    cdef LinkState* now
-    cdef Line* lines
-    cdef Index index, n
-    for index in range(first, stop):
-        link, now = roads.links + index, roads.link_states + index
-        f, density, n = loop.shapes + link.shape, loop.values + link.start, link.cells
-        flux_in, flux_out = now.inflow * inverse_dt, now.outflow * inverse_dt
-        if may_overflow(roads, index):
-            flux_in = flux_past_overflow(roads.overflows + index, now.inflow, dt)
-        if n < FEW_CELLS and link.equipment == NONE and not is_table(f) and loop.order == 1:
-            update_few_cells(f, density, n, dt * link.inverse_width, flux_in, flux_out)
-        elif link.tiled:
-            update_cells(roads, link, density, 2 * HALO, dt, &flux_in, NULL, flux, work)
-            update_cells(roads, link, density + n - 2 * HALO, 2 * HALO, dt, NULL, &flux_out, flux, work)
+    cdef const Shape* f = roads.loop.shapes + roads.links[item].shape
+    cdef double ratio = roads.loop.dt * roads.links[item].inverse_width
+    cdef Index _, count = into_lanes(density, n, <Vector*>spare)
+    for _ in range(roads.loop.block):
+        if f.kind == LINES:
+            update_rows(f, LINES, <Vector*>spare, count, ratio)
+        elif is_mirrored(f):
+            update_rows(f, MIRRORED, <Vector*>spare, count, ratio)
         else:
-            update_cells(roads, link, density, n, dt, &flux_in, &flux_out, flux, work)
-
-        gained = now.entered - now.left_cells
-        now.vehicle_time_at_starts += dt * gained
-        now.vehicle_time += dt * (gained + 0.5 * (now.inflow - now.outflow))
-        now.entered += now.inflow
-        now.left_cells += now.outflow
-        now.held = now.wanted - flux_out > 1e-9 * f.extreme
-        offer_ends(loop, link, now, dt)
-        if may_overflow(roads, index):
-            offer_overflow(roads, index, dt)
-        if roads.legs != NULL and (now.has_parcels or now.inflow > 0 or now.demand > 0 or now.outflow > 0):
-            now.has_parcels = end_step(roads, index, now.inflow, dt * now.demand)
-        now.inflow, now.outflow, now.settled_in_bays = 0.0, 0.0, now.in_bays
-        now.last_open = end if now.supply > 0.01 * f.extreme else now.last_open
-        if roads.records:
-            lines = roads.lines + 2 * link.road
-            follow(roads, lines, ROAD_TRACES * link.road + ENTERED, now.entered)
-            follow(roads, lines + 1, ROAD_TRACES * link.road + EXITED, now.left_cells - now.in_bays)
-            if now.held or not now.calm or now.in_bays > 0 or link.equipment != NONE:
-                watch_queue(roads, index)
-        elif now.held:
-            roads.watches[index].held, now.calm = True, False
+            update_rows(f, QUADRATICS, <Vector*>spare, count, ratio)
+    out_of_lanes(<Vector*>spare, count, density)
 
 
-cdef void step_level(Roads* roads, Index level, double t, double dt, bint records, bint seals) noexcept nogil:
+cdef inline void for_all_parts(Task task, Run* run, Index level, Index items) noexcept nogil:
+    """No two threads touch one trace in a task, so joining their logs after it keeps each trace in order."""
+    cdef Index thread, first = level * run.parts_in_a_level, stop = first + run.parts_in_a_level
+    if items >= run.roads.loop.shared_from:
+        run_task(task, run, first, stop, &run.roads.loop.team)
+        for thread in range(1, run.roads.loop.team.threads):
+            move_all(run.logs[thread], run.roads.corners)
+    elif items:
+        task(run, first, stop, 0)
+
+
+cdef void step_level(Run* run, Index level, double t, double dt, bint records, bint seals) noexcept nogil:
     """A link's demand and supply hold for its whole step, while finer nodes draw on them in theirs."""
+    cdef Roads* roads = &run.roads
     cdef Index index
     roads.t, roads.dt, roads.records, roads.seals = t, dt, records, seals
     for index in range(roads.first_equipment[level], roads.first_equipment[level + 1]):
@@ -213,14 +189,12 @@ cdef void step_level(Roads* roads, Index level, double t, double dt, bint record
             drop_supply(roads, roads.equipment + index)
         if may_overflow(roads, roads.equipment[index].link):
             offer_overflow(roads, roads.equipment[index].link, dt)
-    if roads.first_node[level] < roads.first_node[level + 1]:
-        for_all(update_nodes, &roads.loop, roads.first_node[level], roads.first_node[level + 1])
+    for_all_parts(update_nodes, run, level, roads.first_node[level + 1] - roads.first_node[level])
     if level + 1 < roads.levels:
-        step_level(roads, level + 1, t, 0.5 * dt, False, False)
-        step_level(roads, level + 1, t + 0.5 * dt, 0.5 * dt, records, seals)
+        step_level(run, level + 1, t, 0.5 * dt, False, False)
+        step_level(run, level + 1, t + 0.5 * dt, 0.5 * dt, records, seals)
         roads.t, roads.dt, roads.records, roads.seals = t, dt, records, seals
-    if roads.first_link[level] < roads.first_link[level + 1]:
-        for_all(update_links, &roads.loop, roads.first_link[level], roads.first_link[level + 1])
+    for_all_parts(update_links, run, level, roads.first_link[level + 1] - roads.first_link[level])
 
 
 cdef void step_roads(void* job, double t, double dt) noexcept nogil:
@@ -229,13 +203,14 @@ cdef void step_roads(void* job, double t, double dt) noexcept nogil:
     roads.step_start, roads.step_end, roads.checks = t, done * roads.whole_dt, done % CHECK_EVERY == 0
     if roads.step_end > roads.t_end - 1e-4 * roads.whole_dt:
         roads.step_end = roads.t_end
-    step_level(roads, 0, t, dt, roads.coarseness[0] > 0, roads.legs != NULL and done % roads.seal_every == 0)
+    step_level(<Run*>job, 0, t, dt, roads.coarseness[0] > 0, roads.legs != NULL and done % roads.seal_every == 0)
 
 
-cdef void publish_counts(void* job) noexcept nogil:
+cdef void publish(void* job) noexcept nogil:
     cdef Roads* roads = <Roads*>job
     cdef const LinkState* now
     cdef Index index, road
+    run_task(unpack_bundles, job, 0, roads.levels * (<Run*>job).parts_in_a_level, &roads.loop.team)
     for index in range(roads.first_link[roads.levels]):
         road, now = roads.links[index].road, roads.link_states + index
         roads.entered[road], roads.exited[road] = now.entered, now.left_cells - now.in_bays
@@ -246,40 +221,87 @@ cdef void publish_counts(void* job) noexcept nogil:
 
 
 cdef class RoadEngine(Engine):
-    cdef Roads roads
+    """`threads` is the number that will share each step, if any do."""
+
+    cdef Run run
+    cdef Roads* roads
     cdef Index scan_every  # the least of any tiled link, or 0
 
     def __cinit__(self):
-        self.loop = &self.roads.loop
-        self.loop.step, self.loop.sweep, self.loop.publish = step_roads, sweep_link, publish_counts
+        self.roads, self.loop = &self.run.roads, &self.run.roads.loop
+        self.loop.step, self.loop.publish = step_roads, publish
+        self.loop.sweep, self.loop.sweep_in_lanes = sweep_link, sweep_link_in_lanes
 
-    def __init__(self, tables, state, grid, history, blended, order):
+    def __init__(self, tables, state, grid, history, blended, order, threads=1):
+        cdef Roads* roads = self.roads
         cdef Index index
         Engine.__init__(self, tables, state, grid, history, blended, order)
-        point_to_tables(&self.roads, tables)
-        point_to_state(&self.roads, state)
+        point_to_tables(roads, tables)
+        point_to_state(roads, state)
         if "legs" in state:
-            point_to_parcels(&self.roads, state)
-        self.roads.whole_dt, self.roads.t_end = grid.dt, grid.t_end
+            point_to_parcels(roads, state)
+        roads.whole_dt, roads.t_end = grid.dt, grid.t_end
+        self.adopt(Agenda(tables, state["overflows"], order, LANES, threads))
+        self.open_logs(state["log"], len(tables["work"]))
+        for index in range(roads.first_node[roads.levels]):
+            if has_no_schedule(roads.nodes + index):  # some are never taken
+                read_schedules(self.loop, roads.nodes + index, roads.node_states + index, 0.0)
         if self.steps_done[0] == 0:
-            for index in range(self.roads.first_link[self.roads.levels]):
-                offer_ends(self.loop, self.roads.links + index, self.roads.link_states + index, self.dt)
-                if self.roads.coarseness[0]:
-                    note_queue(&self.roads, index, 0, 0.0)
-        if self.roads.coarseness[0] and self.tile_count:
+            for index in range(roads.first_link[roads.levels]):
+                offer_ends(self.loop, roads.links + index, roads.link_states + index, self.dt)
+                if roads.coarseness[0] and (roads.links[index].has_vehicles or roads.links[index].equipment != NONE):
+                    note_queue(roads, index, densities_of(roads, index), 0, 0.0)
+                else:
+                    roads.watches[index].reach = roads.links[index].cells
+        if roads.coarseness[0] and self.tile_count:
             self.scan_every = tables["links"]["scan_every"][tables["links"]["tiled"] != 0].min()
+
+    @cython.boundscheck(False)
+    cdef adopt(self, agenda):
+        cdef const Part[::1] parts = agenda.parts
+        cdef const Index[::1] links = agenda.loose_links, nodes = agenda.loose_nodes
+        cdef const int[::1] words = agenda.words
+        cdef const double[::1] fractions = agenda.fractions
+        cdef const int[:, ::1] members = agenda.members
+        cdef const char[::1] shows_ends = agenda.shows_ends
+        cdef Run* run = &self.run
+        cdef Index index, count = members.shape[0]
+        self.arrays.append(agenda)
+        run.parts, run.parts_in_a_level = &parts[0], agenda.parts_in_a_level
+        run.loose_links, run.loose_nodes, run.words, run.fractions = &links[0], &nodes[0], &words[0], &fractions[0]
+        run.bundles = <Bundle*>self.allocate((count + AHEAD) * sizeof(Bundle) + agenda.rows * sizeof(Vector))
+        cdef Vector* rows = <Vector*>(run.bundles + count + AHEAD)
+        for index in range(count):
+            start_bundle(self.roads, run.bundles + index, &members[index, 0], shows_ends[index], rows)
+            rows += run.bundles[index].cells[0]
+
+    cdef open_logs(self, Log main, Index threads):
+        cdef Log log
+        cdef Index thread
+        self.roads.corners, self.run.logs = &main.corners, <Corners**>self.allocate(threads * sizeof(Corners*))
+        for thread in range(1, threads):
+            log = Log()
+            self.arrays.append(log)
+            self.run.logs[thread] = &log.corners
+
+    cdef void* allocate(self, Index size) except NULL:
+        """Zeros that start a cache line, and last as long as the engine."""
+        cdef char[::1] space = np.zeros(size + 64, np.int8)
+        self.arrays.append(space.base)
+        return &space[-<size_t>&space[0] % 64]
 
     def hand_over(self, Index legs):
         """Bring all parcels up to date, and have their heads split again, so that the shares can be changed."""
         cdef Index leg
         for leg in range(legs):
-            hand_over_all(&self.roads, self.roads.legs + leg)
+            hand_over_all(self.roads, self.roads.legs + leg)
             self.roads.leg_states[leg].parts = NONE
 
     cdef void advance_to(self, Index stop) noexcept nogil:
         """Tiles are up to date only between blocks, so blocks end at fixed steps, where their queues are measured."""
         cdef Index index, step
         cdef const Link* link
+        run_task(pack_bundles, self.loop, 0, self.roads.levels * self.run.parts_in_a_level, &self.loop.team)
         if self.scan_every == 0:
             Engine.advance_to(self, stop)
             return
@@ -289,7 +311,7 @@ cdef class RoadEngine(Engine):
             for index in range(self.roads.first_link[self.roads.levels]):
                 link = self.roads.links + index
                 if link.tiled and (step % link.scan_every == 0 or step == self.steps):
-                    note_queue(&self.roads, index, 0, self.roads.step_end)
+                    note_queue(self.roads, index, densities_of(self.roads, index), 0, self.roads.step_end)
 
 
 @cython.boundscheck(False)  # an empty table has an address too
@@ -322,14 +344,14 @@ cdef point_to_state(Roads* roads, state):
     cdef Gate[::1] gates = state["gates"]
     cdef double[::1] entered = state["entered"], exited = state["exited"], shares = state["shares"]
     cdef double[::1] stock = state["stock"], unseen = state["unseen"], lost = state["lost"]
-    cdef double[:, ::1] readings = state["readings"], corners = state["corners"]
+    cdef double[:, ::1] readings = state["readings"]
     cdef Timer[::1] timers = state["timers"]
     cdef Trace[::1] traces = state["traces"]
     cdef Line[::1] lines = state["lines"]
     cdef Watch[::1] watches = state["watches"]
     roads.link_states, roads.node_states, roads.stock, roads.timers = &links[0], &nodes[0], &stock[0], &timers[0]
     roads.readings, roads.unseen, roads.lost = &readings[0, 0], &unseen[0], &lost[0]
-    roads.traces, roads.lines, roads.watches, roads.corners = &traces[0], &lines[0], &watches[0], &corners[0, 0]
+    roads.traces, roads.lines, roads.watches = &traces[0], &lines[0], &watches[0]
     cdef double[::1] coarseness = state["coarseness"]
     roads.coarseness = &coarseness[0]
     roads.entered, roads.exited, roads.gates, roads.shares = &entered[0], &exited[0], &gates[0], &shares[0]

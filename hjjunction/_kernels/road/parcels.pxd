@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from hjjunction._kernels.common.basics cimport Index, larger
 from hjjunction._kernels.common.records cimport NONE
-from hjjunction._kernels.road.records cimport Branch, Leg, LegState, Move, MoveState, Parcel
+from hjjunction._kernels.road.records cimport Branch, Leg, LegState, LinkState, Move, MoveState, Parcel
 from hjjunction._kernels.road.roads cimport Roads
 from hjjunction._kernels.road.traces cimport follow_tally, tally
 
@@ -212,3 +212,10 @@ cdef inline bint end_step(const Roads* roads, Index number, double entered, doub
             follow_tally(roads, roads.moves[move].trace)
         now.is_moving = has_moved
     return now.unsealed > leg.dust or now.is_moving or now.was_forced or (leg.is_counted and now.uncounted > 0)
+
+
+cdef inline void follow_parcels(const Roads* roads, Index link, double dt) noexcept nogil:
+    """To be done once a link has made its next offer, and before its flows are cleared."""
+    cdef LinkState* now = roads.link_states + link
+    if now.has_parcels or now.inflow > 0 or now.demand > 0 or now.outflow > 0:
+        now.has_parcels = end_step(roads, link, now.inflow, dt * now.demand)

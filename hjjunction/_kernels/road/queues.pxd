@@ -2,14 +2,24 @@
 
 from libc.math cimport floor
 
-from hjjunction._kernels.common.basics cimport Index, Input, larger, smaller
+from hjjunction._kernels.common.basics cimport Index, larger, smaller
 from hjjunction._kernels.common.records cimport NONE, Cursor, Shape
 from hjjunction._kernels.common.schedules cimport move_cursor
 from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.tiles cimport HALO
-from hjjunction._kernels.road.records cimport BACK, HELD, QUEUE, ROAD_TRACES, Link, LinkState, Trace, Watch, Zone
+from hjjunction._kernels.road.records cimport BACK, HELD, QUEUE, ROAD_TRACES, Link, LinkState, Watch, Zone
 from hjjunction._kernels.road.roads cimport Roads
 from hjjunction._kernels.road.traces cimport note
+
+
+cdef struct Densities:
+    # Of a link's cells, which in a bundle are not next to each other.
+    const double* first
+    Index gap
+
+
+cdef inline Densities densities_of(const Roads* roads, Index link) noexcept nogil:
+    return Densities(roads.loop.values + roads.links[link].start, 1)
 
 
 cdef struct Queue:
@@ -30,12 +40,13 @@ cdef inline double queued_from(const Shape* f, const double* pool) noexcept nogi
     return low
 
 
-cdef inline void add_plain_cells(Queue* queue, Input density, Index first, Index stop, double threshold) noexcept nogil:
+cdef inline void add_plain_cells(Queue* queue, Densities density, Index first, Index stop, double threshold
+                                 ) noexcept nogil:
     cdef Index cell, count = 0
-    while first < stop and density[first] <= threshold:
+    while first < stop and density.first[first * density.gap] <= threshold:
         first += 1
     for cell in range(first, stop):
-        count += density[cell] > threshold
+        count += density.first[cell * density.gap] > threshold
     if count:
         queue.cells, queue.reach = queue.cells + count, min(queue.reach, first)
 
@@ -55,10 +66,9 @@ cdef inline void add_restricted_cells(Queue* queue, const Shape* f, const double
                 queue.reach = min(queue.reach, cell)
 
 
-cdef inline Queue queue_in_cells(const Roads* roads, const Link* link, Index first, double threshold, double t
-                                 ) noexcept nogil:
+cdef inline Queue queue_in_cells(const Roads* roads, const Link* link, Densities density, Index first,
+                                 double threshold, double t) noexcept nogil:
     """From the cell `first` on, and in every zone that is restricted at t."""
-    cdef const double* density = roads.loop.values + link.start
     cdef const double* pool = roads.loop.pool
     cdef const Zone* zone
     cdef Queue queue = Queue(cells=0.0, reach=link.cells)
@@ -71,7 +81,8 @@ cdef inline Queue queue_in_cells(const Roads* roads, const Link* link, Index fir
             move_cursor(&cursor, roads.loop.schedules.table + zone.schedule, pool, t)
             if pool[cursor.row + 1] != 0:
                 add_plain_cells(&queue, density, first, zone.first_cell, threshold)
-                add_restricted_cells(&queue, roads.loop.shapes + link.shape, pool, density, zone, pool + cursor.row + 1)
+                add_restricted_cells(&queue, roads.loop.shapes + link.shape, pool, density.first, zone,
+                                     pool + cursor.row + 1)
                 first = zone.stop_cell
     add_plain_cells(&queue, density, first, link.cells, threshold)
     return queue
@@ -81,14 +92,14 @@ cdef inline double rounded(double cells) noexcept nogil:
     return floor(64 * cells + 0.5) / 64
 
 
-cdef inline void note_queue(const Roads* roads, Index index, Index first, double t) noexcept nogil:
+cdef inline void note_queue(const Roads* roads, Index index, Densities density, Index first, double t) noexcept nogil:
     cdef const Link* link = roads.links + index
     cdef Watch* watch = roads.watches + index
-    cdef Trace* traces = roads.traces + ROAD_TRACES * link.road
+    cdef Index traces = ROAD_TRACES * link.road
     cdef double in_bays = roads.link_states[index].bay_reach * link.inverse_width, length, back
     if watch.threshold == 0:
         watch.threshold = queued_from(roads.loop.shapes + link.shape, roads.loop.pool)
-    cdef Queue queue = queue_in_cells(roads, link, first, watch.threshold, t)
+    cdef Queue queue = queue_in_cells(roads, link, density, first, watch.threshold, t)
     watch.reach, roads.link_states[index].calm = queue.reach, False
     watch.behind = larger(watch.behind, in_bays) if queue.reach < link.cells else in_bays
     length, back = queue.cells + in_bays, link.cells - queue.reach + watch.behind
@@ -103,23 +114,27 @@ cdef inline bint has_zones(const Roads* roads, const Link* link) noexcept nogil:
             and roads.equipment[link.equipment].first_zone < roads.equipment[link.equipment].stop_zone)
 
 
-cdef inline void watch_queue(const Roads* roads, Index index) noexcept nogil:
-    """After each of the run's steps. Without events, a queue starts at a held end, and grows two cells at most."""
+cdef inline void watch_queue(const Roads* roads, Index index, Densities density) noexcept nogil:
+    """After each of a link's steps. Without events, a queue starts at a held end, and grows two cells at most."""
     cdef const Link* link = roads.links + index
     cdef LinkState* now = roads.link_states + index
     cdef Watch* watch = roads.watches + index
     cdef Index held = watch.held | now.held
+    if not roads.records:
+        if now.held:
+            watch.held, now.calm = True, False
+        return
     watch.held = False
     if held != watch.was_held:
-        note(roads, roads.traces + ROAD_TRACES * link.road + HELD, roads.step_start, held)
+        note(roads, ROAD_TRACES * link.road + HELD, roads.step_start, held)
         watch.was_held = held
     if has_zones(roads, link):
-        note_queue(roads, index, 0, roads.step_end)
+        note_queue(roads, index, density, 0, roads.step_end)
     elif held or watch.reach < link.cells or now.bay_reach > 0 or watch.behind > 0:
         if not link.tiled:
-            note_queue(roads, index, max(watch.reach - 2, 0), roads.step_end)
+            note_queue(roads, index, density, max(watch.reach - 2, 0), roads.step_end)
         elif watch.reach >= link.cells - HALO:  # only its stub is up to date
-            note_queue(roads, index, link.cells - HALO, roads.step_end)
+            note_queue(roads, index, density, link.cells - HALO, roads.step_end)
     now.calm = not held and watch.reach == link.cells and watch.behind == 0
 
 

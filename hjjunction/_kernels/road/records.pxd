@@ -29,6 +29,7 @@ cdef struct Link:
     Index equipment  # or NONE
     Index road  # its place in the network's own order
     double inverse_width
+    Index has_vehicles  # at the start
     double room  # for vehicles beyond its initial ones
     Index scan_every  # steps between two looks at the queue in a tiled link
 
@@ -187,8 +188,6 @@ cdef struct Trace:
     double floor  # of the tolerance
     double checked  # the count when it was last checked for straightness
     double gain  # from the check before
-    Index first  # in `corners`
-    Index count
 
 
 cpdef enum RoadTrace:
@@ -326,3 +325,21 @@ cdef struct Branch:
     int slot
     int onward  # its slot in the target
     float share
+
+
+cdef struct Part:
+    # A piece of a level's work: see agenda.pyx. Links and nodes are in the lists of the loose ones.
+    Index first_bundle
+    Index stop_bundle
+    Index first_link
+    Index stop_link
+    Index first_word  # of the plain nodes
+    Index stop_word
+    Index first_fraction
+    Index first_node
+    Index stop_node
+
+
+cpdef enum:
+    MOST_PLAIN_WAYS = 8  # in, and out
+    WORDS_AHEAD = 32  # by which the states of plain nodes' links are fetched early

@@ -26,5 +26,6 @@ PARCEL: _RecordType
 MOVE: _RecordType
 MOVE_STATE: _RecordType
 BRANCH: _RecordType
+PART: _RecordType
 RoadTrace: _Kinds
 PAST: int

@@ -2,6 +2,7 @@
 
 from hjjunction._kernels.common.basics cimport Index
 from hjjunction._kernels.common.loop cimport Loop
+from hjjunction._kernels.road.corners cimport Corners
 from hjjunction._kernels.road.records cimport (
     Branch, Crossing, Equipment, Gate, Gauge, Group, Leg, LegState, Line, Link, LinkState, Move, MoveState, Node,
     NodeState, Overflow, Parcel, Phase, Probe, Store, Timer, Trace, Turn, Watch, Zone
@@ -40,7 +41,7 @@ cdef struct Roads:
     Trace* traces
     Line* lines  # two for each road, and then by trace
     Watch* watches  # by link
-    double* corners  # pairs of a time and a value
+    Corners* corners  # each thread has its own
     double* coarseness  # of the traces; 0 if none are kept
     Overflow* overflows  # by link; NULL unless roads may overflow
     # Trips. Without them `legs` is NULL. Rerouting changes even the tables.

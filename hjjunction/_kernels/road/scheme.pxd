@@ -2,43 +2,13 @@
 
 from hjjunction._kernels.common.basics cimport Index, Input, Output, larger, multiply_add, smaller
 from hjjunction._kernels.common.loop cimport Loop
-from hjjunction._kernels.common.records cimport LINES, NONE, Shape
+from hjjunction._kernels.common.records cimport NONE, Shape
 from hjjunction._kernels.common.schedules cimport Pieces, current_values, mean_of_smaller, next_piece, pieces_of, seek
 from hjjunction._kernels.common.second_order cimport sharpened_halves
-from hjjunction._kernels.common.shapes cimport (
-    both_halves, is_mirrored, is_table, left_half, left_quadratic, quadratic, right_half, right_quadratic
-)
-from hjjunction._kernels.common.vectors cimport (
-    LANES, Vector, difference_of, filled_with, load_from, multiply_add_of, product_of, shifted_in,
-    smaller_of, store_at
-)
+from hjjunction._kernels.common.shapes cimport both_halves, is_table, left_half, right_half
+from hjjunction._kernels.road.fluxes cimport closed_form_fluxes
 from hjjunction._kernels.road.records cimport Equipment, Link, LinkState, Probe, Zone
 from hjjunction._kernels.road.roads cimport Roads
-
-
-cdef enum:
-    FEW_CELLS = 12  # below this, one scalar pass beats two vector passes
-
-
-cdef inline double godunov_flux(const Shape* f, double left, double right) noexcept nogil:
-    """min(demand(left), supply(right))"""
-    return smaller(left_quadratic(f, left), right_quadratic(f, right))
-
-
-cdef inline void closed_form_fluxes(const Shape* shape, Input density, Index n, Output flux) noexcept nogil:
-    """Write flux[1 : n]. Two kinds of diagram give the Godunov flux in fewer operations."""
-    cdef Index i
-    cdef Shape f = shape[0]
-    cdef double jam = f.right_anchor
-    if is_mirrored(shape) and n >= FEW_CELLS:
-        for i in range(1, n):
-            flux[i] = quadratic(smaller(smaller(density[i - 1], jam - density[i]), f.a), f.left_slope, f.left_curve)
-    elif f.kind == LINES and n >= FEW_CELLS:
-        for i in range(1, n):
-            flux[i] = smaller(smaller(f.left_slope * density[i - 1], f.right_slope * (jam - density[i])), f.extreme)
-    else:
-        for i in range(1, n):
-            flux[i] = godunov_flux(&f, density[i - 1], density[i])
 
 
 cdef inline void fluxes_from_halves(Input demand, Input supply, Index n, Output flux) noexcept nogil:
@@ -52,65 +22,6 @@ cdef inline void conserve(Output density, Index n, double ratio, Input flux) noe
     density[0] = multiply_add(ratio, flux[0] - flux[1], density[0])
     for i in range(1, n):  # from 1, where a tile's rows are aligned
         density[i] = multiply_add(ratio, flux[i] - flux[i + 1], density[i])
-
-
-cdef inline void update_few_cells(const Shape* f, Output density, Index n, double ratio, double flux_in,
-                                  double last_flux) noexcept nogil:
-    cdef Index i = 0
-    cdef double flux_out
-    while i < n - 1:
-        flux_out = godunov_flux(f, density[i], density[i + 1])
-        density[i] = multiply_add(ratio, flux_in - flux_out, density[i])
-        flux_in = flux_out
-        i += 1
-    density[i] = multiply_add(ratio, flux_in - last_flux, density[i])
-
-
-cdef inline bint has_short_form(const Shape* f) noexcept nogil:
-    return is_mirrored(f) or f.kind == LINES
-
-
-cdef inline Vector short_form(const Shape* f, bint mirrored, Vector left, Vector right) noexcept nogil:
-    """The fluxes of `closed_form_fluxes`, to the bit."""
-    cdef Vector room = difference_of(filled_with(f.right_anchor), right), slope = filled_with(f.left_slope)
-    if mirrored:
-        left = smaller_of(smaller_of(left, room), filled_with(f.a))
-        return product_of(left, multiply_add_of(filled_with(f.left_curve), left, slope))
-    room = product_of(filled_with(f.right_slope), room)
-    return smaller_of(smaller_of(product_of(slope, left), room), filled_with(f.extreme))
-
-
-cdef inline double one_short_form(const Shape* f, bint mirrored, const double* pair) noexcept nogil:
-    cdef double lanes[LANES]
-    store_at(lanes, short_form(f, mirrored, filled_with(pair[0]), filled_with(pair[1])))
-    return lanes[0]
-
-
-cdef inline void update_in_one_pass(const Shape* shape, bint mirrored, double* density, Index n, double ratio,
-                                    const double* first_flux, const double* last_flux) noexcept nogil:
-    """In place, handing each flux on to the next cell. An end with no flux given stays as it is."""
-    cdef Shape f = shape[0]
-    cdef double flux_in = one_short_form(&f, mirrored, density), flux_out
-    cdef double handed_on[LANES]
-    cdef Vector before = filled_with(flux_in), ratios = filled_with(ratio), here, fluxes
-    cdef Index _, i = 1
-    if first_flux != NULL:
-        density[0] = multiply_add(ratio, first_flux[0] - flux_in, density[0])
-    for _ in range((n - 2) // LANES):
-        here = load_from(density + i)
-        fluxes = short_form(&f, mirrored, here, load_from(density + i + 1))
-        store_at(density + i, multiply_add_of(ratios, difference_of(shifted_in(before, fluxes), fluxes), here))
-        before = fluxes
-        i += LANES
-    store_at(handed_on, before)
-    flux_in = handed_on[LANES - 1]
-    for _ in range((n - 2) % LANES):
-        flux_out = one_short_form(&f, mirrored, density + i)
-        density[i] = multiply_add(ratio, flux_in - flux_out, density[i])
-        flux_in = flux_out
-        i += 1
-    if last_flux != NULL:
-        density[i] = multiply_add(ratio, flux_in - last_flux[0], density[i])
 
 
 cdef inline void restrict_cell(const Roads* roads, const Shape* f, const Zone* zone, Index cell, double density,

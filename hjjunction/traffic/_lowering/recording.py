@@ -15,7 +15,8 @@ BUDGET = 128.0  # MiB
 FLOOR = 1e-5  # of a count's tolerance, as a part of one step's vehicles at capacity
 ROAD_TRACES = int(RoadTrace.ROAD_TRACES)
 _CORNER_BYTES = 16
-_BUFFER = 2**20  # corners
+_BUFFER = 2**20  # corners, at most, between two checks of the budget
+_LEAST_EPOCH = 128  # steps; a large network would else spend its time on pausing
 _LOG = -1.0  # in place of a floor
 
 
@@ -25,35 +26,31 @@ class TraceTables:
     def __init__(self, capacities: Array, dt: float, wanted: bool) -> None:
         """The capacities are by road, in vehicles per short unit of time."""
         self.wanted, self.roads, self._dt = wanted, capacities.size, dt
-        self.floors, self.most_in_a_step = Growing(np.float64), Growing(np.int64)
+        self.floors = Growing(np.float64)
         floors = np.zeros((capacities.size, ROAD_TRACES))
         floors[:, [RoadTrace.ENTERED, RoadTrace.EXITED]] = FLOOR * dt * capacities[:, None]
         self.floors.append(floors.ravel())
-        self.most_in_a_step.append(np.ones(floors.size, np.int64))
 
     def add_count(self, capacity: float) -> int:
-        self.most_in_a_step.append([1])
         return self.floors.append([FLOOR * self._dt * capacity])
 
     def add_counts_like(self, roads: Any) -> Any:
         """Counts with the tolerances of these roads' own."""
-        self.most_in_a_step.append(np.ones(roads.size, np.int64))
         return self.floors.append(self.floors.array[ROAD_TRACES * roads + RoadTrace.EXITED]) + np.arange(roads.size)
 
     def add_log(self) -> int:
-        self.most_in_a_step.append([0])
         return self.floors.append([_LOG])
 
 
 class Recording:
-    """The traces so far. The engine's buffer is emptied, and the budget enforced, after every `epoch` steps."""
+    """The traces so far. The budget is enforced after every `epoch` steps."""
 
     def __init__(self, tables: TraceTables, dt: float, steps: int, budget: float) -> None:
         self._coarseness, self._dt = np.array([float(tables.wanted)]), dt
-        epoch = max(_BUFFER // tables.floors.size, 16)
-        self.epoch = min(epoch - epoch % 64 or epoch, steps) if tables.wanted else steps
+        epoch = max(_BUFFER // tables.floors.size, _LEAST_EPOCH)
+        self.epoch = min(epoch - epoch % 64, steps) if tables.wanted else steps
         self._most = max(budget * 2**20 / _CORNER_BYTES, 8 * tables.floors.size)
-        self._traces, self._lines, self._buffer = Growing(TRACE), Growing(LINE), np.empty((0, 2))
+        self._traces, self._lines, self._log = Growing(TRACE), Growing(LINE), corners.Log()
         self._batches: list[Any] = []
         self._held, self._roads = 0, tables.roads
 
@@ -71,7 +68,10 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         self._drain()
-        return self.__dict__ | {"_buffer": np.empty((0, 2))}
+        return self.__dict__ | {"_log": None}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__.update(saved, _log=corners.Log())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Recording":
         """Nothing changes a batch, so copies share them."""
@@ -87,17 +87,12 @@ class Recording:
             self._lines.array["tolerance"] = -1.0
         self._traces.append(records(TRACE, floors.size, floor=floors))
         self._lines.append(records(LINE, floors.size))
-        if self.coarseness:
-            slots = tables.most_in_a_step.array * (self.epoch + self.epoch // 32 + 4)
-            if slots.sum() != len(self._buffer):
-                self._drain()
-                self._traces.array["first"], self._buffer = slots.cumsum() - slots, np.empty((slots.sum(), 2))
 
     def arrays(self) -> dict[str, Any]:
         return {
             "traces": self._traces.array,
             "lines": self._lines.array,
-            "corners": self._buffer,
+            "log": self._log,
             "coarseness": self._coarseness,
         }
 
@@ -125,7 +120,7 @@ class Recording:
         return *corners.gather(self._batches, self._traces.size), last
 
     def _drain(self) -> None:
-        batch = corners.drain(self._traces.array, self._buffer)
+        batch = self._log.drain()
         if batch[0].size:
             self._batches.append(batch)
             self._held += batch[0].size

@@ -1,6 +1,5 @@
 """Signals, lowered to schedules of green or to the phases of `actuation.pxd`."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,8 +104,6 @@ class SignalTables:
             rows.append(row | {"least": phase.min_green or phase.duration, "greatest": phase.duration})
         if at.node not in self._logs:
             self._logs[at.node] = self._traces.add_log()
-        log, most = self._logs[at.node], self._traces.most_in_a_step.array
-        most[log] = max(most[log], 2 * math.ceil(self._tables.dt / min(row["least"] for row in rows)) + 2)
         self.timers[at.node] = self.timer_count
         self.timer_count += 1
         return {
@@ -115,7 +112,7 @@ class SignalTables:
             "phases": len(rows),
             "max_pressure": signal.max_pressure,
             "all_red": pool.append(np.zeros(green[0].size)),
-            "log": log,
+            "log": self._logs[at.node],
         }
 
 

@@ -80,7 +80,8 @@ class RoadRun:
                 recording.end_epoch()
             if self._check_every and self.step % self._check_every == 0 and self.step < self.times.steps:
                 dt = self.times.dt
-                rings.let_overflow(self.tables, state, self.step * dt, dt, self._check_every * dt)
+                if rings.let_overflow(self.tables, state, self.step * dt, dt, self._check_every * dt):
+                    self._engine = None
 
     def _running_engine(self) -> kernel.RoadEngine:
         if self._engine is None:
@@ -92,7 +93,7 @@ class RoadRun:
             )
             self._runner.expect(*tables.work_in_a_step())
             self._engine = kernel.RoadEngine(
-                arrays, parts, self.times, self._history, tables.layout.blended, self._order
+                arrays, parts, self.times, self._history, tables.layout.blended, self._order, self._runner.step_threads
             )
         return self._engine
 

@@ -20,14 +20,15 @@ def steps_between_checks(grid: RoadGrid) -> int:
 
 
 def full_since(tables: RoadTables, state: RoadState, t: float, dt: float) -> Array | None:
-    """By link, when it last took traffic in; infinite unless it is full at t. None if none is shut."""
+    """By link, when it last took traffic in; infinite unless it is full at t. None if none is."""
     links = state.links
     shut = links["last_open"] < t - 0.5 * dt / (1 << tables.levels)
     if not shut.any():
         return None
     critical = tables.common.arrays()["shapes"]["b"][tables.links["shape"]]
     dense = (state.now.density[tables.links["start"]] > critical) | (links["displaced"] > 0)
-    return np.where(shut & dense, links["last_open"], np.inf)  # not merely closed
+    full = shut & dense  # not merely closed, or never used
+    return np.where(full, links["last_open"], np.inf) if full.any() else None
 
 
 def feeds(tables: RoadTables, state: RoadState, since: Array) -> tuple[list[int], list[int]]:
@@ -41,10 +42,11 @@ def longest_cycle(tables: RoadTables) -> float:
     return max((signal.cycle for node in signals.plans if (signal := signals.running(node))), default=0.0)
 
 
-def let_overflow(tables: RoadTables, state: RoadState, t: float, dt: float, span: float) -> None:
+def let_overflow(tables: RoadTables, state: RoadState, t: float, dt: float, span: float) -> bool:
     """Each road on a locked ring gains room for its capacity over `span`. One that has drained loses its room.
 
-    A ring that has stood for less than a signal's cycle may only be waiting for green.
+    A ring that has stood for less than a signal's cycle may only be waiting for green. Returns whether any road
+    has room that had none.
     """
     extra, on_ring = state.overflows, np.zeros(0, np.intp)
     if (since := full_since(tables, state, t, dt)) is not None:
@@ -58,3 +60,4 @@ def let_overflow(tables: RoadTables, state: RoadState, t: float, dt: float, span
     extra["supply"][new] = state.links["supply"][new]
     extra["capacity"][new] = tables.common.arrays()["shapes"]["extreme"][tables.links["shape"][new]]
     extra["room"][on_ring] += span * extra["capacity"][on_ring]
+    return bool(new.size)
