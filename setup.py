@@ -54,7 +54,7 @@ class BuildKernels(build_ext):
         for extension in self.extensions:
             vector = AVX2_FLAGS[family] if extension.name.endswith("avx2") else []
             threaded = extension.name.endswith("threads")
-            idle = UNOPTIMISED[family] if QUICK or extension.name.endswith(("records", "graph")) else []
+            idle = UNOPTIMISED[family] if QUICK or extension.name.endswith(("records", "roads", "graph")) else []
             extension.extra_compile_args = FLAGS[family] + vector + idle + (compiling if threaded else [])
             extension.extra_link_args = linking if threaded else []
         super().build_extensions()

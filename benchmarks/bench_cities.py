@@ -9,7 +9,7 @@ from benchmarks.measure import DATA, best_times, check, in_fresh_process, report
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
 from hjjunction.traffic._lowering.grid import RoadGrid
-from hjjunction.traffic._lowering.recording import BUDGET
+from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._run.density import RoadRun
 
 UNITS = {"Anaheim": ("ft", "min"), "Berlin-Center": ("m", "3.6s")}  # Berlin's are not published, so assumed
@@ -64,7 +64,7 @@ def recording(name: str = "Anaheim") -> None:
             if budget:
                 run.timeline()
 
-        times = best_times({"on": partial(simulate, BUDGET), "off": partial(simulate, 0)})
+        times = best_times({"on": partial(simulate, budget_for(len(network.roads))), "off": partial(simulate, 0)})
     report(f"{name}: time with counts and queues recorded, over without", times["on"] / times["off"], "x", most=1.15)
 
 

@@ -78,8 +78,10 @@ def finite_array(values: Any, what: str) -> Array:
 
 def point(xy: Any, what: str) -> tuple[float, float]:
     """A pair of finite numbers."""
-    if type(xy) in (list, tuple) and len(xy) == 2 and all(type(z) in _PLAIN and abs(z) <= LARGEST for z in xy):
-        return float(xy[0]), float(xy[1])
+    if type(xy) in (list, tuple) and len(xy) == 2:
+        x, y = xy
+        if type(x) in _PLAIN and type(y) in _PLAIN and abs(x) <= LARGEST and abs(y) <= LARGEST:
+            return float(x), float(y)
     pair = finite_array(xy, what)
     if pair.shape != (2,):
         raise InputError(f"{what} must be a pair of numbers, not {reprlib.repr(xy)}.")

@@ -162,8 +162,9 @@ def fill_cells(profile: Profile, length: float, out: Array) -> None:
 def _average_steps(starts: Array, values: Array, out: Array) -> None:
     """Cell averages of steps whose starts are given in cells."""
     first_whole = np.ceil(starts).astype(np.intp)
-    out[:] = np.repeat(values, np.diff(np.minimum(first_whole, out.size), append=out.size))
-    cut = np.flatnonzero((first_whole > starts) & (starts < out.size))
+    bounds = np.minimum(np.concatenate([first_whole, [out.size]]), out.size)
+    out[:] = values.repeat(bounds[1:] - bounds[:-1])
+    cut = ((first_whole > starts) & (starts < out.size)).nonzero()[0]
     if cut.size:  # a step that starts inside a cell counts for the rest of that cell
         np.add.at(out, first_whole[cut] - 1, (values[cut] - values[cut - 1]) * (first_whole - starts)[cut])
         np.clip(out, values.min(), values.max(), out=out)

@@ -17,6 +17,8 @@ Records: TypeAlias = NDArray[np.void]
 NONE = int(common.NONE)
 FOREVER = 1e300
 UNLIMITED = 1e80  # a flow or a speed above any that a user can give
+_BLANK_SHAPE: dict[str, float] = dict.fromkeys(SHAPE.names or (), 0)
+_fields_of_shape, _fields_of_schedule = itemgetter(*_BLANK_SHAPE), itemgetter(*SCHEDULE.names or ())
 
 
 def records(struct: np.dtype[np.void], count: int, /, **columns: Any) -> Records:
@@ -29,14 +31,10 @@ def records(struct: np.dtype[np.void], count: int, /, **columns: Any) -> Records
 
 def records_from(struct: np.dtype[np.void], rows: Sequence[Mapping[str, Any]]) -> Records:
     """The same from rows, each of which names every field and no other."""
-    return np.array(_in_field_order(struct, rows), struct)
-
-
-def _in_field_order(struct: np.dtype[np.void], rows: Sequence[Mapping[str, Any]]) -> list[tuple[Any, ...]]:
     names = struct.names or ()
     if wrong := [row for row in rows if len(row) != len(names)]:
         raise KeyError(set(wrong[0]).symmetric_difference(names))
-    return list(map(itemgetter(*names), rows))
+    return np.array(list(map(itemgetter(*names), rows)), struct)
 
 
 def indices(values: ArrayLike) -> NDArray[np.int64]:
@@ -47,21 +45,38 @@ class Growing:
     """An array that is appended to. It may move when it grows, so keep indices into it, not views."""
 
     def __init__(self, dtype: Any) -> None:
-        self._array: NDArray[Any] = np.zeros(64, dtype)
+        self._array: NDArray[Any] = np.empty(0, dtype)
+        self._listed: list[Any] = []  # the last items; NumPy takes many at once far more quickly than a few at a time
         self.size = 0
 
     def append(self, items: Sequence[Any] | NDArray[Any]) -> int:
         """Returns the index of the first item."""
-        start, stop = self.size, self.size + len(items)
-        if stop > self._array.size:
-            self._array = np.concatenate([self._array[:start], np.zeros(stop, self._array.dtype)])
-        self._array[start:stop] = items
-        self.size = stop
+        start = self.size
+        if not isinstance(items, np.ndarray):
+            self._listed += items
+        elif items.size:
+            self._store_listed()
+            self._store(items, start)
+        self.size += len(items)
         return start
 
     @property
     def array(self) -> NDArray[Any]:
+        self._store_listed()
         return self._array[: self.size]
+
+    def _store_listed(self) -> None:
+        if self._listed:
+            self._store(self._listed, self.size - len(self._listed))
+            self._listed = []
+
+    def _store(self, items: Sequence[Any] | NDArray[Any], start: int) -> None:
+        stop = start + len(items)
+        if stop > self._array.size:
+            kept, self._array = self._array[:start], np.zeros(start + stop, self._array.dtype)
+            if start:
+                self._array[:start] = kept
+        self._array[start:stop] = items
 
 
 class Tables:
@@ -83,12 +98,19 @@ class Tables:
     def add_schedule(self, starts: ArrayLike, values: ArrayLike, *, period: float = 0.0, origin: float = 0.0) -> int:
         """Steps that begin at `origin + starts`, with one row of values each. They repeat if there is a period."""
         starts = np.asarray(starts)
-        columns = np.reshape(values, (starts.size, -1))
+        columns = np.asarray(values).reshape(starts.size, -1)
         rows = np.empty((starts.size, 1 + columns.shape[1]))
         rows[:-1, 0], rows[-1, 0], rows[:, 1:] = starts[1:], period or FOREVER, columns
-        first = self.pool.append(rows.ravel())
-        fields = {"first": first, "stop": first + rows.size, "width": rows.shape[1], "origin": origin, "period": period}
-        return self._schedules.append(_in_field_order(SCHEDULE, [fields]))
+        return self._add_rows(rows.ravel(), rows.shape[1], period, origin)
+
+    def add_constant(self, value: float) -> int:
+        """A schedule of one value for ever."""
+        return self._add_rows([FOREVER, value], 2, 0.0, 0.0)
+
+    def _add_rows(self, numbers: Sequence[float] | Array, width: int, period: float, origin: float) -> int:
+        first = self.pool.append(numbers)
+        fields = {"first": first, "stop": first + len(numbers), "width": width, "origin": origin, "period": period}
+        return self._schedules.append([_fields_of_schedule(fields)])
 
     def add_hamiltonian(self, shape: Shape, rise: float) -> int:
         """Its quadratics start from the minimum. `rise` is how far above that its values go."""
@@ -128,7 +150,7 @@ class Tables:
 
     def _add(self, kind: int, shape: Shape, rise: float, **fields: float) -> int:
         fields |= {"kind": kind, "a": shape.a, "b": shape.b, "filter_scale": 0.0 if shape.convex else rise}
-        return self._shapes.append(_in_field_order(SHAPE, [dict.fromkeys(SHAPE.names or (), 0) | fields]))
+        return self._shapes.append([_fields_of_shape(_BLANK_SHAPE | fields)])
 
 
 def _closed_kind(shape: TwoQuadratics) -> int:

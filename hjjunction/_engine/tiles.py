@@ -42,8 +42,8 @@ def tile_tables(
     cuts: list[int] = []
     owners: list[int] = []
     first_cuts: list[int] = []
-    longest = int(np.max(items[points], where=items["tiled"] == 0, initial=0))
-    for index in np.flatnonzero(items["tiled"]).tolist():
+    longest = int(items[points][items["tiled"] == 0].max(initial=0))
+    for index in items["tiled"].nonzero()[0].tolist():
         item = items[index]
         one_pass = order == 1 and shapes[item["shape"]]["kind"] not in (ShapeKind.EVEN_TABLE, ShapeKind.UNEVEN_TABLE)
         varies = varying is not None and varying[index]

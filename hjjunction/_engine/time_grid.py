@@ -88,7 +88,9 @@ def _save_times(save_at: SaveAt, t_end: float, dt: float, steps: int, size: int)
     if not isinstance(asked, np.ndarray):
         count = asked or max(2, min(DEFAULT_SNAPSHOTS, SNAPSHOT_BUDGET // size))
         check_room(count)
-        return np.linspace(0.0, t_end, count) if count > 1 else np.array([t_end])
+        times: Array = np.arange(float(count)) * (t_end / max(count - 1, 1))  # numpy.linspace, but quicker
+        times[-1] = t_end
+        return times
     if asked[0] < 0 or asked[-1] > t_end * (1 + 1e-7):  # forgives times that were rounded to float32
         worst = asked[0] if asked[0] < 0 else asked[-1]
         raise InputError(f"save_at has the time {worst:g}, outside the run from 0 to t_end = {t_end:g}.")

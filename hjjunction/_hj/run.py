@@ -116,12 +116,13 @@ def _choose_one_pass(edges: Records, shapes: Records, dt: float) -> None:
         np.maximum(abs(shapes["left_curve"] * shapes["a"]), abs(shapes["right_curve"] * shapes["b"])) * dt / edges["dx"]
     )
     safe = (edges["kind"] == EdgeKind.BY_HALVES) & (lost <= _MOST_ROUND_OFFS)
-    edges["kind"][safe & np.isin(shapes["kind"], (ShapeKind.PARABOLA, ShapeKind.MIRRORED))] = EdgeKind.ONE_QUADRATIC
-    edges["kind"][safe & np.isin(shapes["kind"], (ShapeKind.QUADRATICS, ShapeKind.LINES))] = EdgeKind.TWO_QUADRATICS
+    is_mirrored = (shapes["kind"] == ShapeKind.PARABOLA) | (shapes["kind"] == ShapeKind.MIRRORED)
+    edges["kind"][safe & (shapes["pieces"] == 0)] = EdgeKind.TWO_QUADRATICS
+    edges["kind"][safe & is_mirrored] = EdgeKind.ONE_QUADRATIC
 
 
 def _centre_parabolas(edges: Records, shapes: Records, mesh: Mesh, t_end: float | None) -> None:
-    """Those that are not centred already are tilted, if there is a `t_end`, where that saves time and costs no digits."""
+    """With a `t_end`, those that are not centred are tilted, where that saves time and costs no digits."""
     is_parabola = (shapes["kind"] == ShapeKind.PARABOLA) & (edges["coefficients"] == NONE)
     edges["kind"][is_parabola & (shapes["a"] == 0) & (shapes["base"] == 0)] = EdgeKind.CENTRED
     if t_end is None:

@@ -4,21 +4,29 @@
 #     points   0 1 2 3 4 5 6 7 8 9 10 11       rows   0 3 6 9 | 1 4 7 10 | 2 5 8 11
 
 from hjjunction._kernels.common.basics cimport Index
-from hjjunction._kernels.common.vectors cimport LANES, Vector, lanes_of, spaced_from
 
 
-cdef inline Index into_lanes(double* points, Index n, Vector* rows) noexcept nogil:
-    """Returns the number of rows, which is even. To fill them, the last point is repeated."""
-    cdef Index i, count = (n + 2 * LANES - 1) // (2 * LANES) * 2
-    for i in range(n, LANES * count):
-        points[i] = points[i - 1]
-    for i in range(count):
-        rows[i] = spaced_from(points + i, count)
-    return count
+cdef struct Rows:
+    double* values  # aligned, with room for three rows more
+    Index count  # which is even
+    Index lanes
 
 
-cdef inline void out_of_lanes(const Vector* rows, Index count, double* points) noexcept nogil:
-    cdef Index lane, i
-    for i in range(count):
-        for lane in range(LANES):
-            points[lane * count + i] = lanes_of(rows + i)[lane]
+cdef inline Rows rows_for(Index points, Index lanes, double* space) noexcept nogil:
+    return Rows(space, (points + 2 * lanes - 1) // (2 * lanes) * 2, lanes)
+
+
+cdef inline void exchange_points(Rows rows, Index first, Index stop, double* points, bint packs) noexcept nogil:
+    """Copy `points` to the tile's points from `first` up to `stop`, or back."""
+    cdef Index i, lane, row, count
+    cdef double* own
+    while first < stop:
+        lane, row = first // rows.count, first % rows.count
+        own, count = rows.values + row * rows.lanes + lane, min(stop - first, rows.count - row)
+        if packs:
+            for i in range(count):
+                own[i * rows.lanes] = points[i]
+        else:
+            for i in range(count):
+                points[i] = own[i * rows.lanes]
+        first, points = first + count, points + count

@@ -30,8 +30,9 @@ cdef struct Loop:
     # In its place, if the formulas vary along an item: the same, told where in `values` the points belong.
     bint (*sweep_at)(void* engine, Index item, Index start, double* values, Index n, double* spare, double* work
                      ) noexcept nogil
-    # The whole block of steps, in place, on a tile that goes in lanes. `spare` is aligned.
-    void (*sweep_in_lanes)(void* engine, Index item, double* values, Index n, double* spare) noexcept nogil
+    # The whole block of steps, in place, on the `Rows` of a tile that goes in lanes.
+    void (*sweep_rows)(void* engine, Index item, double* rows, Index count) noexcept nogil
+    Index lanes
     # Bring `values` up to date with the rest of the state.
     void (*publish)(void* engine) noexcept nogil
 

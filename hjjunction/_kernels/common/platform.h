@@ -59,8 +59,11 @@ static inline int cpu_has_avx2(void) { return __builtin_cpu_supports("avx2") && 
 static inline int cpu_has_avx2(void) { return 0; }
 #endif
 
-#if defined(__GNUC__)
-#define prefetch __builtin_prefetch
+#if defined(__GNUC__) /* without the empty statement, gcc drops a function that only fetches */
+static inline void prefetch(const void* place) {
+    __builtin_prefetch(place);
+    __asm__ volatile("");
+}
 #else
 #define prefetch(place) ((void)(place))
 #endif

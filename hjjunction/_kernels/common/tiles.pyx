@@ -6,7 +6,9 @@ from the window round each cut, which was saved before anything moved.
 """
 
 from hjjunction._kernels.common.basics cimport Index, copy
+from hjjunction._kernels.common.lanes cimport Rows, exchange_points, rows_for
 from hjjunction._kernels.common.loop cimport Loop, work_of
+from hjjunction._kernels.common.records cimport Tile
 
 
 cdef enum:
@@ -54,23 +56,38 @@ cdef void save_windows(void* job, Index first, Index stop, int thread) noexcept 
 
 cdef void advance_tiles(void* job, Index first, Index stop, int thread) noexcept nogil:
     cdef Loop* loop = <Loop*>job
-    cdef double* work = work_of(loop, thread)
+    cdef Index index
+    for index in range(first, stop):
+        if loop.tiles[index].in_lanes and loop.block >= WORTH_LANES:
+            advance_in_lanes(loop, loop.tiles + index, work_of(loop, thread))
+        else:
+            advance_in_line(loop, loop.tiles + index, work_of(loop, thread))
+
+
+cdef void advance_in_line(Loop* loop, const Tile* tile, double* work) noexcept nogil:
     cdef double* values = work  # halo, tile, halo
     cdef double* spare = work + loop.row_length
-    cdef Index index, item, cut, start, n, step, dropped
-    for index in range(first, stop):
-        item, cut = loop.tiles[index].item, loop.tiles[index].cut
-        start = loop.cuts[cut]
-        n = loop.cuts[cut + 1] - start
-        copy(values, window_at(loop, cut), 2 * HALO)
-        copy(values + 2 * HALO, loop.values + start + HALO, n - 2 * HALO)
-        copy(values + n, window_at(loop, cut + 1), 2 * HALO)
-        if loop.tiles[index].in_lanes and loop.block >= WORTH_LANES:
-            loop.sweep_in_lanes(loop, item, values, n + 2 * HALO, spare + 1)
-        else:
-            for step in range(loop.block):
-                dropped = out_of_reach(loop.block - step, loop.order)
-                if sweep(loop, item, start - HALO + dropped, values + dropped, n + 2 * (HALO - dropped),
-                         spare + dropped, work + 2 * loop.row_length):
-                    values, spare = spare, values
-        copy(loop.values + start, values + HALO, n)
+    cdef Index step, dropped, start = loop.cuts[tile.cut], n = loop.cuts[tile.cut + 1] - start
+    copy(values, window_at(loop, tile.cut), 2 * HALO)
+    copy(values + 2 * HALO, loop.values + start + HALO, n - 2 * HALO)
+    copy(values + n, window_at(loop, tile.cut + 1), 2 * HALO)
+    for step in range(loop.block):
+        dropped = out_of_reach(loop.block - step, loop.order)
+        if sweep(loop, tile.item, start - HALO + dropped, values + dropped, n + 2 * (HALO - dropped), spare + dropped,
+                 work + 2 * loop.row_length):
+            values, spare = spare, values
+    copy(loop.values + start, values + HALO, n)
+
+
+cdef void advance_in_lanes(Loop* loop, const Tile* tile, double* work) noexcept nogil:
+    """The last point is repeated, to fill the rows."""
+    cdef Index point, start = loop.cuts[tile.cut], n = loop.cuts[tile.cut + 1] - start
+    cdef Rows rows = rows_for(n + 2 * HALO, loop.lanes, work + 1)
+    cdef double* last_window = window_at(loop, tile.cut + 1)
+    exchange_points(rows, 0, 2 * HALO, window_at(loop, tile.cut), True)
+    exchange_points(rows, 2 * HALO, n, loop.values + start + HALO, True)
+    exchange_points(rows, n, n + 2 * HALO, last_window, True)
+    for point in range(2 * HALO + n, rows.count * rows.lanes):
+        exchange_points(rows, point, point + 1, last_window + 2 * HALO - 1, True)
+    loop.sweep_rows(loop, tile.item, rows.values, rows.count)
+    exchange_points(rows, HALO, HALO + n, loop.values + start, False)

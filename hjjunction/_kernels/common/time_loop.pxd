@@ -18,3 +18,6 @@ cdef class Engine:
     cdef void advance_block(self, Index block) noexcept nogil
     cdef Index take_snapshots(self, Index first) noexcept nogil
     cdef void show(self, double* row, double weight) noexcept nogil
+
+
+cdef point_to_formulas(Loop* loop, tables, state)

@@ -1,11 +1,12 @@
 """The time loop of every engine: blocks of steps, and snapshots between them."""
 
-cimport cython
-
+from hjjunction._kernels.common.arrays cimport to_read, to_write
 from hjjunction._kernels.common.basics cimport Index, blend, copy
 from hjjunction._kernels.common.records cimport Cursor, Schedule, Shape, Tile
 from hjjunction._kernels.common.threads cimport Team, flush_denormals, restore_mode, run_task
 from hjjunction._kernels.common.tiles cimport HALO, advance_tiles, save_windows
+
+from hjjunction._kernels.common.records import CURSOR, DOUBLE, INDEX, SCHEDULE, SHAPE, TILE
 
 
 cdef enum:
@@ -25,28 +26,20 @@ cdef class Engine:
     The first `blended` values are interpolated in a snapshot; the rest describe the step that holds or ends there.
     """
 
-    @cython.boundscheck(False)  # an empty table has an address too
-    def __init__(self, tables, state, grid, double[:, ::1] history, Index blended, int order):
-        cdef const double[::1] pool = tables["pool"], save_weights = grid.save_weights
-        cdef const Shape[::1] shapes = tables["shapes"]
-        cdef const Schedule[::1] schedules = tables["schedules"]
-        cdef const Tile[::1] tiles = tables["tiles"]
-        cdef const Index[::1] cuts = tables["cuts"], save_steps = grid.save_steps
-        cdef double[::1] values = state["values"], windows = tables["windows"]
-        cdef double[:, :, ::1] work = tables["work"]
-        cdef Cursor[::1] cursors = state["cursors"]
-        cdef Index[::1] steps_done = state["steps_done"]
+    def __init__(self, tables, state, grid, history, Index blended, int order):
+        cdef Loop* loop = self.loop
+        work = tables["work"]
         self.arrays = [*tables.values(), *state.values(), grid, history]
-        self.loop.values, self.loop.pool, self.loop.shapes, self.loop.order = &values[0], &pool[0], &shapes[0], order
-        self.loop.schedules.table, self.loop.schedules.cursors = &schedules[0], &cursors[0]
-        self.loop.schedules.pool = &pool[0]
-        self.loop.tiles, self.loop.cuts, self.loop.windows = &tiles[0], &cuts[0], &windows[0]
-        self.loop.work, self.loop.row_length = &work[0, 0, 0], work.shape[2]
-        self.loop.work_length = work.shape[1] * work.shape[2]
-        self.tile_count, self.cut_count = tiles.shape[0], cuts.shape[0]
-        self.steps_done, self.steps, self.dt, self.last_dt = &steps_done[0], grid.steps, grid.dt, grid.last_dt
-        self.history, self.size, self.blended = &history[0, 0], values.shape[0], blended
-        self.save_steps, self.save_weights, self.save_count = &save_steps[0], &save_weights[0], save_steps.shape[0]
+        point_to_formulas(loop, tables, state)
+        loop.tiles, loop.cuts = <Tile*>to_read(tables["tiles"], TILE), <Index*>to_read(tables["cuts"], INDEX)
+        loop.windows, loop.work = <double*>to_write(tables["windows"], DOUBLE), <double*>to_write(work, DOUBLE)
+        loop.order, loop.row_length, loop.work_length = order, work.shape[2], work.shape[1] * work.shape[2]
+        self.tile_count, self.cut_count = len(tables["tiles"]), len(tables["cuts"])
+        self.steps_done = <Index*>to_write(state["steps_done"], INDEX)
+        self.steps, self.dt, self.last_dt = grid.steps, grid.dt, grid.last_dt
+        self.history, self.size, self.blended = <double*>to_write(history, DOUBLE), len(state["values"]), blended
+        self.save_steps, self.save_count = <Index*>to_read(grid.save_steps, INDEX), len(grid.save_steps)
+        self.save_weights = <double*>to_read(grid.save_weights, DOUBLE)
 
     @property
     def step(self):
@@ -120,6 +113,14 @@ cdef class Engine:
         team.threads = min(team.threads, self.size // VALUES_FOR_A_THREAD)
         run_task(blend_snapshot, &snapshot, 0, self.blended, &team)
         copy(row + self.blended, self.loop.values + self.blended, self.size - self.blended)
+
+
+cdef point_to_formulas(Loop* loop, tables, state):
+    """The values, and the shapes and schedules under which they change."""
+    loop.values, loop.shapes = <double*>to_write(state["values"], DOUBLE), <Shape*>to_read(tables["shapes"], SHAPE)
+    loop.pool = loop.schedules.pool = <double*>to_read(tables["pool"], DOUBLE)
+    loop.schedules.table = <Schedule*>to_read(tables["schedules"], SCHEDULE)
+    loop.schedules.cursors = <Cursor*>to_write(state["cursors"], CURSOR)
 
 
 cdef void blend_snapshot(void* job, Index first, Index stop, int thread) noexcept nogil:

@@ -24,7 +24,6 @@ typedef __m256d Vector;
 #define lanes_in _mm256_movemask_pd
 #define shifted_in(before, now) _mm256_shuffle_pd(_mm256_permute2f128_pd(before, now, 0x21), now, 5)
 #define shifted_out(now, after) _mm256_shuffle_pd(now, _mm256_permute2f128_pd(now, after, 0x21), 5)
-#define spaced_from(place, gap) _mm256_set_pd((place)[3 * (gap)], (place)[2 * (gap)], (place)[gap], (place)[0])
 static inline Vector on_lines(const double* table, const int* lines, Vector x) {
     Vector even = _mm256_castpd128_pd256(_mm_loadu_pd(table + lines[0]));
     Vector odd = _mm256_castpd128_pd256(_mm_loadu_pd(table + lines[1]));
@@ -53,7 +52,6 @@ typedef __m128d Vector;
 #define lanes_in _mm_movemask_pd
 #define shifted_in(before, now) _mm_shuffle_pd(before, now, 1)
 #define shifted_out(now, after) _mm_shuffle_pd(now, after, 1)
-#define spaced_from(place, gap) _mm_set_pd((place)[gap], (place)[0])
 static inline Vector on_lines(const double* table, const int* lines, Vector x) {
     Vector even = _mm_loadu_pd(table + lines[0]), odd = _mm_loadu_pd(table + lines[1]);
     return multiply_add_of(_mm_unpackhi_pd(even, odd), x, _mm_unpacklo_pd(even, odd));
@@ -78,7 +76,6 @@ typedef double Vector;
 #define lanes_in(mask) ((mask) != 0)
 #define shifted_in(before, now) (before)
 #define shifted_out(now, after) (after)
-#define spaced_from(place, gap) ((place)[0])
 #define on_lines(table, lines, x) multiply_add((table)[(lines)[0] + 1], x, (table)[(lines)[0]])
 #endif
 

@@ -1,7 +1,5 @@
 # Vectors by hand, for the loops that a compiler cannot arrange. A Vector in memory must be aligned to its size.
 
-from hjjunction._kernels.common.basics cimport Index
-
 cdef extern from "vectors.h" nogil:
     enum:
         LANES
@@ -9,7 +7,6 @@ cdef extern from "vectors.h" nogil:
         pass
     Vector filled_with(double a)
     Vector load_from(const double* place)
-    Vector spaced_from(const double* place, Index gap)  # place[0], place[gap], ...
     void store_at(double* place, Vector a)
     double first_of(Vector a)
     double* lanes_of(const Vector* a)

@@ -1,23 +1,25 @@
 # The HJ engine: nodal values on the edges of a graph.
 
-cimport cython
 from libc.math cimport fabs
 
+from hjjunction._kernels.common.arrays cimport to_read, to_write
 from hjjunction._kernels.common.basics cimport Index, blend, copy, larger, multiply_add
-from hjjunction._kernels.common.lanes cimport into_lanes, out_of_lanes
 from hjjunction._kernels.common.loop cimport Loop, for_all, work_of
 from hjjunction._kernels.common.records cimport NONE, PARABOLA, Shape
 from hjjunction._kernels.common.schedules cimport current_values, mean_of_smaller, seek
 from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.tiles cimport HALO
 from hjjunction._kernels.common.time_loop cimport Engine
-from hjjunction._kernels.common.vectors cimport Vector
+from hjjunction._kernels.common.vectors cimport LANES, Vector
 from hjjunction._kernels.hj.records cimport (BY_HALVES, CAPPED, CENTRED, COPIED, EDGE_KINDS, FOLDED, LIMITED,
                                              ONE_QUADRATIC, TWO_QUADRATICS, VARYING, Edge, Vertex)
 from hjjunction._kernels.hj.scheme cimport (Parabola, Step, add_decay, per_step, step_of, update_by_halves,
                                             update_mirrored, update_quadratics)
 from hjjunction._kernels.hj.tilts cimport add_lift, is_tilted, lift, update_centred, update_centred_rows
 from hjjunction._kernels.hj.varying cimport Cells, cells_from, update_folded, update_varying, within_bounds
+
+from hjjunction._kernels.common.records import DOUBLE, INDEX
+from hjjunction._kernels.hj.records import EDGE, VERTEX
 
 
 # Write new[1 : n - 1], for the n nodes of an edge from `first` on.
@@ -152,12 +154,11 @@ cdef void centred_interior(void* job, const Edge* edge, Index first, double* u, 
     update_centred(centred_gain(<HJ*>job, edge), u, n, new)
 
 
-cdef void sweep_edge_in_lanes(void* job, Index item, double* u, Index n, double* spare) noexcept nogil:
+cdef void sweep_edge_rows(void* job, Index item, double* rows, Index count) noexcept nogil:
     cdef const HJ* hj = <HJ*>job
-    cdef Index _, count = into_lanes(u, n, <Vector*>spare)
+    cdef Index _
     for _ in range(hj.loop.block):
-        update_centred_rows(centred_gain(hj, hj.edges + item), <Vector*>spare, count)
-    out_of_lanes(<Vector*>spare, count, u)
+        update_centred_rows(centred_gain(hj, hj.edges + item), <Vector*>rows, count)
 
 
 cdef void varying_interior(void* job, const Edge* edge, Index first, double* u, Index n, double* new, double* work
@@ -245,7 +246,7 @@ cdef class HJEngine(Engine):
     def __cinit__(self):
         self.loop = &self.hj.loop
         self.loop.step, self.loop.sweep_at, self.loop.publish = step_hj, sweep_edge, publish_nothing
-        self.loop.sweep_in_lanes = sweep_edge_in_lanes
+        self.loop.sweep_rows, self.loop.lanes = sweep_edge_rows, LANES
         self.hj.interiors[<Index>CENTRED] = centred_interior
         self.hj.interiors[<Index>BY_HALVES] = interior_by_halves
         self.hj.interiors[<Index>ONE_QUADRATIC] = mirrored_interior
@@ -253,22 +254,19 @@ cdef class HJEngine(Engine):
         self.hj.interiors[<Index>VARYING] = varying_interior
         self.hj.interiors[<Index>FOLDED] = folded_interior
 
-    @cython.boundscheck(False)
     def __init__(self, tables, state, grid, history, blended, order):
-        cdef const Edge[::1] edges = tables["edges"]
-        cdef const Vertex[::1] vertices = tables["vertices"]
-        cdef const Index[::1] ends = tables["ends"]
-        cdef double[::1] vertex_u = state["vertex_u"], vertex_integrals = state["vertex_integrals"]
-        cdef double[::1] shortfalls = state["shortfalls"], shortfall_times = state["shortfall_times"]
-        cdef double[::1] steepest_rises = state["steepest_rises"]
-        cdef const double[::1] coefficients = tables["coefficients"]
+        cdef HJ* hj = &self.hj
         Engine.__init__(self, tables, state, grid, history, blended, order)
-        self.hj.edges, self.hj.edge_count, self.hj.ends = &edges[0], edges.shape[0], &ends[0]
-        self.hj.vertices, self.hj.vertex_count = &vertices[0], vertices.shape[0]
-        self.hj.vertex_u, self.hj.vertex_integrals = &vertex_u[0], &vertex_integrals[0]
-        self.hj.shortfalls, self.hj.shortfall_times = &shortfalls[0], &shortfall_times[0]
-        self.hj.steepest_rises = &steepest_rises[0]
-        self.hj.coefficients, self.hj.discount, self.hj.level = &coefficients[0], tables["discount"], tables["level"]
+        hj.edges, hj.edge_count = <Edge*>to_read(tables["edges"], EDGE), len(tables["edges"])
+        hj.vertices, hj.vertex_count = <Vertex*>to_read(tables["vertices"], VERTEX), len(tables["vertices"])
+        hj.ends = <Index*>to_read(tables["ends"], INDEX)
+        hj.coefficients = <double*>to_read(tables["coefficients"], DOUBLE)
+        hj.discount, hj.level = tables["discount"], tables["level"]
+        hj.vertex_u = <double*>to_write(state["vertex_u"], DOUBLE)
+        hj.vertex_integrals = <double*>to_write(state["vertex_integrals"], DOUBLE)
+        hj.shortfalls = <double*>to_write(state["shortfalls"], DOUBLE)
+        hj.shortfall_times = <double*>to_write(state["shortfall_times"], DOUBLE)
+        hj.steepest_rises = <double*>to_write(state["steepest_rises"], DOUBLE)
 
     def tilt(self):
         """Before the first step, turn u into v on the edges that keep it."""

@@ -7,10 +7,9 @@ from hjjunction._kernels.common.records cimport NONE, Cursor, Schedule, Shape
 from hjjunction._kernels.common.schedules cimport current_values, seek
 from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.threads cimport flush_denormals, restore_mode
-from hjjunction._kernels.road.records cimport (
-    Crossing, Equipment, Gate, Group, Link, LinkState, Node, NodeKind, NodeState, Probe, Store, Turn, Zone
-)
-from hjjunction._kernels.road.roads cimport Roads
+from hjjunction._kernels.common.time_loop cimport point_to_formulas
+from hjjunction._kernels.road.records cimport Equipment, Link, LinkState, Node, NodeKind, NodeState
+from hjjunction._kernels.road.roads cimport Roads, point_to_tables, point_to_traffic
 from hjjunction._kernels.road.scheme cimport conserve
 from hjjunction._kernels.road.tape cimport (
     Edge, Real, Tape, constant, minus, of_two, read, real, slot_of, store, undo_edges
@@ -255,8 +254,9 @@ cdef class TapedEngine:
         most_rows = max(tables["nodes"]["rows"].max(initial=0), tables["crossings"]["rows"].max(initial=0))
         cdef double[::1] space = np.zeros(8 * (most_rows + 1) * (tables["nodes"]["columns"].max(initial=0) + 1))
         self.arrays = [*tables.values(), *state.values(), numbers, rows, space]
+        point_to_formulas(&roads.loop, tables, state)
         point_to_tables(roads, tables)
-        point_to_state(roads, state)
+        point_to_traffic(roads, state)
         self.run.row, self.run.other_row, self.run.space = &rows[0, 0], &rows[1, 0], <Real*>&space[0]
         self.run.blurs, self.run.periods, self.run.tape.numbers = &blurs[0], &periods[0], &numbers[0]
         self.run.first_temporary = self.run.tape.temporary = self.run.tape.slots = numbers.shape[0]
@@ -318,41 +318,3 @@ cdef class TapedEngine:
 
     cdef double length_of(self, Index step) noexcept nogil:
         return self.last_dt if step == self.steps - 1 else self.run.roads.whole_dt
-
-
-@cython.boundscheck(False)
-cdef point_to_tables(Roads* roads, tables):
-    cdef const double[::1] pool = tables["pool"]
-    cdef const Shape[::1] shapes = tables["shapes"]
-    cdef const Schedule[::1] schedules = tables["schedules"]
-    cdef const Link[::1] links = tables["links"]
-    cdef const Node[::1] nodes = tables["nodes"]
-    cdef const Equipment[::1] equipment = tables["equipment"]
-    cdef const Zone[::1] zones = tables["zones"]
-    cdef const Probe[::1] probes = tables["probes"]
-    cdef const Index[::1] ports = tables["ports"], first_link = tables["first_link"]
-    cdef const Index[::1] first_node = tables["first_node"], first_equipment = tables["first_equipment"]
-    cdef const Crossing[::1] crossings = tables["crossings"]
-    cdef const Turn[::1] turns = tables["turns"]
-    cdef const Group[::1] groups = tables["groups"]
-    cdef const Store[::1] stores = tables["stores"]
-    roads.loop.pool, roads.loop.shapes = &pool[0], &shapes[0]
-    roads.loop.schedules.pool, roads.loop.schedules.table = &pool[0], &schedules[0]
-    roads.crossings, roads.turns, roads.groups, roads.stores = &crossings[0], &turns[0], &groups[0], &stores[0]
-    roads.links, roads.nodes, roads.ports = &links[0], &nodes[0], &ports[0]
-    roads.equipment, roads.zones, roads.probes = &equipment[0], &zones[0], &probes[0]
-    roads.first_link, roads.first_node, roads.first_equipment = &first_link[0], &first_node[0], &first_equipment[0]
-    roads.levels = first_link.shape[0] - 1
-
-
-@cython.boundscheck(False)
-cdef point_to_state(Roads* roads, state):
-    cdef LinkState[::1] links = state["links"]
-    cdef NodeState[::1] nodes = state["nodes"]
-    cdef Gate[::1] gates = state["gates"]
-    cdef Cursor[::1] cursors = state["cursors"]
-    cdef double[::1] values = state["values"], stock = state["stock"], unseen = state["unseen"], lost = state["lost"]
-    cdef double[:, ::1] readings = state["readings"]
-    roads.loop.values, roads.loop.schedules.cursors = &values[0], &cursors[0]
-    roads.link_states, roads.node_states, roads.gates, roads.stock = &links[0], &nodes[0], &gates[0], &stock[0]
-    roads.readings, roads.unseen, roads.lost = &readings[0, 0], &unseen[0], &lost[0]

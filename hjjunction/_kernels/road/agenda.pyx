@@ -1,289 +1,332 @@
 """The order in which the road engine takes links and nodes, and by which loop. None of it changes a result.
 
-Each level's work is cut into parts that are neighbourhoods, so that a thread keeps to its own roads. Within a part, like
-follows like, which lets the processor predict its branches. Roads that no vehicle can reach are left out.
+Each level's work is cut into parts that are neighbourhoods, so that a thread keeps to its own roads. Within a part,
+like follows like, which lets the processor predict its branches. Roads that no vehicle can reach are left out.
 """
 
 cimport cython
 
 import numpy as np
 
-from hjjunction._kernels.common.basics cimport Index
+from libc.stdlib cimport qsort
+
+from hjjunction._kernels.common.arrays cimport to_write
 from hjjunction._kernels.common.records cimport NONE, Shape
 from hjjunction._kernels.common.shapes cimport is_mirrored, is_table
 from hjjunction._kernels.common.tiles cimport HALO
-from hjjunction._kernels.road.records cimport (
-    MOST_PLAIN_WAYS, WORDS_AHEAD, Crossing, Group, Link, Node, NodeKind, Overflow, Part
-)
+from hjjunction._kernels.road.overflow cimport may_overflow
+from hjjunction._kernels.road.records cimport Crossing, Group, Link, Node, NodeKind
 
-from hjjunction._kernels.road.records import PART
+from hjjunction._kernels.common.records import BYTE
 
 
 cdef enum:
     LINKS_IN_A_PART = 2048  # whose states fit in the second-level cache
+    LOOSE = 100  # as a kind, after all others
     # Rough costs, in the time that one vector of cells takes.
     LINK_COST = 12
     BUNDLE_COST = 14
-    NODE_COST = 16
+    NODE_COST = 24
     CROSSING_COST = 200
-    # Fields of the key by which work is sorted.
-    PART_BITS = 40
-    KIND_BITS = 36
-    LOOSE = 15
+
+
+cdef struct Item:
+    # A link or a node. They are sorted by the first four fields.
+    Index part
+    Index kind
+    Index size
+    Index place  # in the walk
+    Index number
+    Index cost  # 0 if it is left out
+
+
+cdef struct LinkFacts:
+    Index tail  # a node, or NONE
+    Index head
+    char is_used
+    char is_loose
+    char is_shown
+    char is_walked
+
+
+cdef list make_agenda(Agenda* agenda, const Roads* roads, Index lanes, Index threads):
+    """For vectors of so many `lanes`, and steps that so many `threads` share. Returns the memory, to be kept."""
+    cdef Planner planner = Planner()
+    planner.agenda, planner.roads, planner.lanes = agenda, roads, lanes
+    planner.link_count, planner.node_count = roads.first_link[roads.levels], roads.first_node[roads.levels]
+    agenda.parts_in_a_level = threads * (1 + planner.link_count // (threads * LINKS_IN_A_PART))
+    planner.plan()
+    return planner.kept
 
 
 @cython.final
-cdef class Agenda:
-    """`lanes` is the length of a vector, and `threads` the number that will share a step."""
+cdef class Planner:
+    cdef Agenda* agenda
+    cdef const Roads* roads
+    cdef Index lanes, link_count, node_count, part_count
+    cdef LinkFacts* facts
+    cdef Item* links
+    cdef Item* nodes
+    cdef list kept, scratch
 
-    cdef readonly object parts  # by level, and then by neighbourhood
-    cdef readonly object loose_links, loose_nodes
-    cdef readonly object members, shows_ends  # by bundle
-    cdef readonly object words, fractions  # of the plain nodes
-    cdef readonly Index parts_in_a_level, rows
-
-    cdef const Link[::1] links
-    cdef const Node[::1] nodes
-    cdef const Shape[::1] shapes
-    cdef const Index[::1] ports
-    cdef const double[::1] pool
-    cdef Index[:, ::1] ends  # by link: the nodes at its tail and head, or NONE
-    cdef char[::1] is_used, is_loose, is_shown
-
-    def __init__(self, tables, const Overflow[::1] overflows, int order, Index lanes, Index threads):
-        self.links, self.nodes, self.shapes = tables["links"], tables["nodes"], tables["shapes"]
-        self.ports, self.pool = tables["ports"], tables["pool"]
-        cdef Index count = self.links.shape[0]
-        self.ends = np.full((count, 2), NONE, np.int64)
-        self.is_used, self.is_loose, self.is_shown = np.zeros((3, count), np.int8)
-        self.parts_in_a_level = threads * (1 + count // (threads * LINKS_IN_A_PART))
-        self.parts = np.zeros(self.parts_in_a_level * (len(tables["first_link"]) - 1), PART)
+    cdef plan(self):
+        self.kept, self.scratch, self.part_count = [], [], self.agenda.parts_in_a_level * self.roads.levels
+        self.agenda.parts = <Part*>zeros(self.kept, self.part_count * sizeof(Part))
+        self.facts = <LinkFacts*>zeros(self.scratch, self.link_count * sizeof(LinkFacts))
+        self.links = <Item*>zeros(self.scratch, self.link_count * sizeof(Item))
+        self.nodes = <Item*>zeros(self.scratch, self.node_count * sizeof(Item))
         self.find_ends()
         self.find_used()
-        self.find_loose(tables["crossings"], tables["groups"], overflows, order)
-        node_walk, link_walk = self.walk()
-        self.plan_links(link_walk, tables["first_link"], lanes)
-        self.plan_nodes(node_walk, tables["first_node"])
+        self.find_loose()
+        self.walk()
+        self.plan_links()
+        self.plan_nodes()
 
-    cdef inline Index link_at(self, const Node* node, Index way):
-        return self.ports[node.ports + way]
+    cdef inline Index link_at(self, const Node* node, Index way) noexcept:
+        return self.roads.ports[node.ports + way]
 
-    cdef void find_ends(self):
+    cdef inline LinkFacts* facts_at(self, const Node* node, Index way) noexcept:
+        return self.facts + self.link_at(node, way)
+
+    cdef inline double fraction(self, const Node* node, Index row, Index column) noexcept:
+        """1 where it may be anything."""
+        return self.roads.loop.pool[node.parts + row * node.columns + column] if has_fixed_fractions(node) else 1.0
+
+    cdef void find_ends(self) noexcept:
         cdef const Node* node
         cdef Index index, way
-        for index in range(self.nodes.shape[0]):
-            node = &self.nodes[index]
-            for way in range(node.ways_in + node.ways_out):
-                self.ends[self.link_at(node, way), <Index>(way < node.ways_in)] = index
+        for index in range(self.link_count):
+            self.facts[index].tail = self.facts[index].head = NONE
+        for index in range(self.node_count):
+            node = self.roads.nodes + index
+            for way in range(node.ways_in):
+                self.facts_at(node, way).head = index
+            for way in range(node.ways_in, node.ways_in + node.ways_out):
+                self.facts_at(node, way).tail = index
 
-    cdef bint may_turn(self, const Node* node, Index row, Index column):
-        return not has_fixed_fractions(node) or self.pool[node.parts + row * node.columns + column] > 0
+    cdef Index reach_from(self, const Node* node, Index row, Index* waiting) noexcept:
+        """Mark the links that a row of a node leads to, and list the new ones. Returns how many there are."""
+        cdef Index column, link, count = 0
+        for column in range(node.ways_out):
+            link = self.link_at(node, node.ways_in + column)
+            if not self.facts[link].is_used and self.fraction(node, row, column) > 0:
+                self.facts[link].is_used, waiting[count], count = True, link, count + 1
+        return count
 
     cdef find_used(self):
-        """Those with vehicles, those that traffic enters, and all that these lead to."""
-        cdef Index[::1] waiting = np.empty(self.links.shape[0], np.int64)
-        cdef Index index, link, row, column, count = 0
+        """Those with vehicles, those that traffic may enter, and all that these lead to."""
+        cdef Index* waiting = <Index*>zeros(self.scratch, self.link_count * sizeof(Index))
+        cdef Index index, link, row, count = 0
         cdef const Node* node
-        for link in range(self.links.shape[0]):
-            self.is_used[link] = self.links[link].has_vehicles
-        for index in range(self.nodes.shape[0]):
-            node = &self.nodes[index]
+        for link in range(self.link_count):
+            if self.roads.links[link].has_vehicles:
+                self.facts[link].is_used, waiting[count], count = True, link, count + 1
+        for index in range(self.node_count):
+            node = self.roads.nodes + index
             if node.ways_in == 0 or node.arrivals_schedule != NONE:
-                for column in range(node.ways_out):
-                    self.is_used[self.link_at(node, node.ways_in + column)] |= self.may_turn(node, node.ways_in, column)
-        for link in range(self.links.shape[0]):
-            if self.is_used[link]:
-                waiting[count], count = link, count + 1
+                count += self.reach_from(node, node.ways_in, waiting + count)
         while count:
-            count -= 1
-            link = waiting[count]
-            if self.ends[link, 1] == NONE:
-                continue
-            node, row = &self.nodes[self.ends[link, 1]], 0
-            while self.link_at(node, row) != link:
-                row += 1
-            for column in range(node.ways_out):
-                index = self.link_at(node, node.ways_in + column)
-                if not self.is_used[index] and self.may_turn(node, row, column):
-                    self.is_used[index], waiting[count], count = True, index, count + 1
+            link, count = waiting[count - 1], count - 1
+            if self.facts[link].head != NONE:
+                node, row = self.roads.nodes + self.facts[link].head, 0
+                while self.link_at(node, row) != link:
+                    row += 1
+                count += self.reach_from(node, row, waiting + count)
 
-    cdef find_loose(self, const Crossing[::1] crossings, const Group[::1] groups, const Overflow[::1] overflows,
-                    int order):
+    cdef void find_loose(self) noexcept:
         """Those that cannot be in a bundle: they have more to them, or a node needs their cells or totals."""
+        cdef const Roads* roads = self.roads
         cdef const Link* link
         cdef const Node* node
         cdef const Crossing* crossing
         cdef const Group* group
         cdef Index index, way
-        for index in range(self.links.shape[0]):
-            link = &self.links[index]
-            self.is_loose[index] = (order != 1 or link.tiled or link.equipment != NONE
-                                    or is_table(&self.shapes[link.shape])
-                                    or (overflows.shape[0] > 0 and overflows[index].room > 0))
-        for index in range(self.nodes.shape[0]):
-            node = &self.nodes[index]
+        for index in range(self.link_count):
+            link = roads.links + index
+            self.facts[index].is_loose = (roads.loop.order != 1 or link.tiled or link.equipment != NONE
+                                          or is_table(roads.loop.shapes + link.shape) or may_overflow(roads, index))
+        for index in range(self.node_count):
+            node = roads.nodes + index
             if node.kind == NodeKind.COPIED_ENTRY or node.kind == NodeKind.COPIED_EXIT:
-                self.is_shown[self.link_at(node, 0)] = True
+                self.facts_at(node, 0).is_shown = True
             elif node.kind == NodeKind.CROSSING_TURNS:
-                crossing = &crossings[node.crossing]
+                crossing = roads.crossings + node.crossing
                 for way in range(node.ways_in + node.ways_out):
-                    self.is_loose[self.link_at(node, way)] |= crossing.max_pressure != 0
+                    self.facts_at(node, way).is_loose |= crossing.max_pressure != 0
                 for way in range(node.ways_in):
-                    group = &groups[crossing.groups + way]
-                    self.is_loose[self.link_at(node, way)] |= group.store != NONE or group.bay_storage > 0
+                    group = roads.groups + crossing.groups + way
+                    self.facts_at(node, way).is_loose |= group.store != NONE or group.bay_storage > 0
 
-    cdef tuple walk(self):
-        """The nodes and the links, breadth first: neighbours are then close in both lists."""
-        walked = np.arange(self.nodes.shape[0], dtype=np.int64), np.arange(self.links.shape[0], dtype=np.int64)
-        if self.parts_in_a_level == 1:
-            return walked
-        cdef Index[::1] nodes = walked[0], links = walked[1]
-        cdef char[::1] has_node = np.zeros(nodes.shape[0], np.int8), has_link = np.zeros(links.shape[0], np.int8)
-        cdef Index start, way, link, other, done = 0, found = 0, links_found = 0
+    cdef walk(self):
+        """List the nodes and the links breadth first, so that neighbours are close in both lists."""
+        cdef char* is_found = <char*>zeros(self.scratch, self.node_count)
+        cdef Index start, way, link, other, done = 0, found = 0, links = 0
         cdef const Node* node
-        for start in range(nodes.shape[0]):
-            if not has_node[start]:
-                has_node[start], nodes[found], found = True, start, found + 1
+        for start in range(self.node_count):
+            if not is_found[start]:
+                is_found[start], self.nodes[found].number, found = True, start, found + 1
             while done < found:
-                node, done = &self.nodes[nodes[done]], done + 1
+                node, done = self.roads.nodes + self.nodes[done].number, done + 1
                 for way in range(node.ways_in + node.ways_out):
                     link = self.link_at(node, way)
-                    other = self.ends[link, <Index>(way >= node.ways_in)]
-                    if not has_link[link]:
-                        has_link[link], links[links_found], links_found = True, link, links_found + 1
-                    if other != NONE and not has_node[other]:
-                        has_node[other], nodes[found], found = True, other, found + 1
-        for link in range(links.shape[0]):
-            if not has_link[link]:
-                links[links_found], links_found = link, links_found + 1
-        return walked
+                    other = self.facts[link].tail if way < node.ways_in else self.facts[link].head
+                    if not self.facts[link].is_walked:
+                        self.facts[link].is_walked, self.links[links].number, links = True, link, links + 1
+                    if other != NONE and not is_found[other]:
+                        is_found[other], self.nodes[found].number, found = True, other, found + 1
+        for link in range(self.link_count):
+            if not self.facts[link].is_walked:
+                self.links[links].number, links = link, links + 1
 
-    cdef sort(self, const Index[::1] walked, const Index[::1] firsts, const Index[::1] costs, Index[::1] keys):
-        """Add each item's part to its key, and return the items by key. Those that cost nothing are left out.
+    cdef Index sort(self, Item* items, const Index* firsts) except -1:
+        """Cut each level into parts of equal cost, and sort them. Returns how many items are left.
 
-        `firsts` has the first item of each level.
+        `firsts` has the first number of each level.
         """
-        cdef Index[:, ::1] totals = np.zeros((firsts.shape[0], 2), np.int64)  # by level: in all, and so far
-        kept, kept_keys = np.empty((2, walked.shape[0]), np.int64)
-        cdef Index[::1] items = kept, own_keys = kept_keys
-        cdef Index level, item, place, part, count = 0
-        for level in range(firsts.shape[0] - 1):
-            for item in range(firsts[level], firsts[level + 1]):
-                totals[level, 0] += costs[item]
-        for place in range(walked.shape[0]):
-            item, level = walked[place], 0
-            if costs[item]:
-                while item >= firsts[level + 1]:
-                    level += 1
-                part = level * self.parts_in_a_level + totals[level, 1] * self.parts_in_a_level // totals[level, 0]
-                totals[level, 1] += costs[item]
-                keys[item] |= part << PART_BITS
-                items[count], own_keys[count], count = item, keys[item], count + 1
-        return kept[kept_keys[:count].argsort(kind="stable")]
+        cdef Index levels = self.roads.levels, parts = self.agenda.parts_in_a_level, place, level, count = 0
+        cdef Index* totals = <Index*>zeros(self.scratch, 2 * levels * sizeof(Index))
+        cdef Index* so_far = totals + levels
+        for place in range(firsts[levels]):
+            totals[level_of(items[place].number, firsts)] += items[place].cost
+        for place in range(firsts[levels]):
+            if items[place].cost:
+                level = level_of(items[place].number, firsts)
+                items[count] = items[place]
+                items[count].part, items[count].place = level * parts + so_far[level] * parts // totals[level], place
+                so_far[level] += items[count].cost
+                count += 1
+        qsort(items, count, sizeof(Item), compare)
+        return count
 
-    cdef plan_links(self, walked, firsts, Index lanes):
-        cdef Index link, count = self.links.shape[0], kind
-        cdef Index[::1] costs, keys, order, loose
-        cdef const Shape* f
-        costs, keys, loose = np.zeros((3, count), np.int64)
-        for link in range(count):
-            if self.is_used[link]:
-                f = &self.shapes[self.links[link].shape]
-                costs[link] = (4 * HALO if self.links[link].tiled else self.links[link].cells) + lanes * (
-                    LINK_COST if self.is_loose[link] else BUNDLE_COST // lanes)
-                kind = LOOSE if self.is_loose[link] else LOOSE - 1 if is_mirrored(f) else f.kind
-                keys[link] = (kind + 1 << KIND_BITS) - 1 - self.links[link].cells  # the longest first
-        order = self.sort(walked, firsts, costs, keys)
-        self.members, self.shows_ends = np.empty((count, lanes), np.intc), np.zeros(count, np.int8)
-        cdef int[:, ::1] members = self.members
-        cdef char[::1] shows_ends = self.shows_ends
-        cdef Part[::1] parts = self.parts
-        cdef Index part, lane, taken, place = 0, bundles = 0, loose_count = 0
-        for part in range(parts.shape[0]):
-            parts[part].first_bundle, parts[part].first_link = bundles, loose_count
-            while place < order.shape[0] and keys[order[place]] >> PART_BITS == part:
-                taken = self.bundle_from(place, order, keys, lanes)
+    cdef void describe_link(self, Item* item) noexcept:
+        cdef const Link* link = self.roads.links + item.number
+        cdef const Shape* f = self.roads.loop.shapes + link.shape
+        cdef const LinkFacts* facts = self.facts + item.number
+        if facts.is_used:
+            item.kind = LOOSE if facts.is_loose else LOOSE - 1 if is_mirrored(f) else f.kind
+            item.size = link.cells
+            item.cost = LINK_COST * self.lanes if facts.is_loose else BUNDLE_COST
+            item.cost += 4 * HALO if link.tiled else link.cells
+
+    cdef plan_links(self):
+        cdef Agenda* agenda = self.agenda
+        cdef Index index, lane, taken, link, place, count, loose = 0
+        cdef Part* part
+        for place in range(self.link_count):
+            self.describe_link(self.links + place)
+        count, place = self.sort(self.links, self.roads.first_link), 0
+        agenda.members = <int*>zeros(self.kept, count * self.lanes * sizeof(int))
+        agenda.shows_ends = <char*>zeros(self.kept, count)
+        agenda.loose_links = <Index*>zeros(self.kept, count * sizeof(Index))
+        for index in range(self.part_count):
+            part = agenda.parts + index
+            part.first_bundle, part.first_link = agenda.bundles, loose
+            while place < count and self.links[place].part == index:
+                taken = bundle_size(self.links + place, count - place, self.lanes)
                 if taken == 0:
-                    loose[loose_count], loose_count, place = order[place], loose_count + 1, place + 1
+                    agenda.loose_links[loose], loose, place = self.links[place].number, loose + 1, place + 1
                     continue
-                for lane in range(lanes):
-                    members[bundles, lane] = order[place + min(lane, taken - 1)]
-                    shows_ends[bundles] |= self.is_shown[members[bundles, lane]]
-                self.rows += self.links[order[place]].cells
-                bundles, place = bundles + 1, place + taken
-            parts[part].stop_bundle, parts[part].stop_link = bundles, loose_count
-        self.members, self.loose_links = self.members[:bundles], np.array(loose[:loose_count])
+                for lane in range(self.lanes):
+                    link = self.links[place + min(lane, taken - 1)].number
+                    agenda.members[self.lanes * agenda.bundles + lane] = link
+                    agenda.shows_ends[agenda.bundles] |= self.facts[link].is_shown
+                agenda.rows += self.links[place].size
+                agenda.bundles += 1
+                place += taken
+            part.stop_bundle, part.stop_link = agenda.bundles, loose
 
-    cdef Index bundle_from(self, Index first, const Index[::1] order, const Index[::1] keys, Index lanes):
-        """How many links to bundle from this place on: none, if they would be quicker each on its own."""
-        cdef Index count = 0, kind = keys[order[first]] >> KIND_BITS
-        cdef double apart = 0.0
-        if self.is_loose[order[first]]:
-            return 0
-        while count < lanes and first + count < order.shape[0] and keys[order[first + count]] >> KIND_BITS == kind:
-            apart += LINK_COST + 1.4 * self.links[order[first + count]].cells / lanes
-            count += 1
-        return count if BUNDLE_COST + self.links[order[first]].cells <= apart else 0
-
-    cdef (Index, Index) used_ways(self, const Node* node):
+    cdef (Index, Index) used_ways(self, const Node* node) noexcept:
         cdef Index way, ins = 0, outs = 0
-        for way in range(node.ways_in + node.ways_out):
-            ins += self.is_used[self.link_at(node, way)] and way < node.ways_in
-            outs += self.is_used[self.link_at(node, way)] and way >= node.ways_in
+        for way in range(node.ways_in):
+            ins += self.facts_at(node, way).is_used
+        for way in range(node.ways_in, node.ways_in + node.ways_out):
+            outs += self.facts_at(node, way).is_used
         return ins, outs
 
-    cdef plan_nodes(self, walked, firsts):
-        cdef Index index, ins, outs, count = self.nodes.shape[0], words_needed = 0, fractions_needed = 0
-        cdef Index[::1] costs, keys, order, loose
-        cdef const Node* node
-        costs, keys, loose = np.zeros((3, count), np.int64)
-        for index in range(count):
-            node = &self.nodes[index]
-            ins, outs = self.used_ways(node)
-            if not is_plain(node):
-                costs[index] = CROSSING_COST if node.crossing != NONE else NODE_COST + node.rows * node.columns
-                keys[index] = (<Index>LOOSE << KIND_BITS) + (node.kind << 32) + (node.rows << 16) + node.columns
-            elif ins:
-                costs[index], keys[index] = ins + outs + ins * outs // 4, (ins << 16) + outs
-                words_needed, fractions_needed = words_needed + 3 + ins + outs, fractions_needed + ins * outs
-        order = self.sort(walked, firsts, costs, keys)
-        self.words, self.fractions = np.zeros(words_needed + WORDS_AHEAD, np.intc), np.empty(fractions_needed)
-        cdef int[::1] words = self.words
-        cdef double[::1] fractions = self.fractions
-        cdef Part[::1] parts = self.parts
-        cdef Index part, place = 0, word = 0, fraction = 0, loose_count = 0
-        for part in range(parts.shape[0]):
-            parts[part].first_word, parts[part].first_fraction, parts[part].first_node = word, fraction, loose_count
-            while place < order.shape[0] and keys[order[place]] >> PART_BITS == part:
-                index, place = order[place], place + 1
-                if is_plain(&self.nodes[index]):
-                    self.write_node(index, &words[word], &fractions[fraction])
-                    ins, outs = words[word + 1], words[word + 2]
-                    word, fraction = word + 3 + ins + outs, fraction + ins * outs
-                else:
-                    loose[loose_count], loose_count = index, loose_count + 1
-            parts[part].stop_word, parts[part].stop_node = word, loose_count
-        self.loose_nodes = np.array(loose[:loose_count])
+    cdef (Index, Index) describe_node(self, Item* item) noexcept:
+        """Returns the words and the fractions that it needs."""
+        cdef const Node* node = self.roads.nodes + item.number
+        cdef Index ins, outs
+        if not is_plain(node):
+            item.kind, item.size = LOOSE + node.kind, (node.rows << 16) + node.columns
+            item.cost = CROSSING_COST if node.crossing != NONE else NODE_COST + node.rows * node.columns
+            return 0, 0
+        ins, outs = self.used_ways(node)
+        item.kind, item.size, item.cost = ins, outs, ins + outs + ins * outs // 4 if ins else 0
+        return 3 + ins + outs, ins * outs
 
-    cdef void write_node(self, Index index, int* words, double* fractions):
-        """As plain_nodes.pxd reads it."""
-        cdef const Node* node = &self.nodes[index]
+    cdef plan_nodes(self):
+        cdef Agenda* agenda = self.agenda
+        cdef Index index, place, count, words, fractions, word = 0, fraction = 0, loose = 0
+        cdef const Item* item
+        cdef Part* part
+        for place in range(self.node_count):
+            words, fractions = self.describe_node(self.nodes + place)
+            word, fraction = word + words, fraction + fractions
+        agenda.words = <int*>zeros(self.kept, (word + WORDS_AHEAD) * sizeof(int))
+        agenda.fractions = <double*>zeros(self.kept, fraction * sizeof(double))
+        count, place, word, fraction = self.sort(self.nodes, self.roads.first_node), 0, 0, 0
+        agenda.loose_nodes = <Index*>zeros(self.kept, count * sizeof(Index))
+        for index in range(self.part_count):
+            part = agenda.parts + index
+            part.first_word, part.first_fraction, part.first_node = word, fraction, loose
+            while place < count and self.nodes[place].part == index:
+                item, place = self.nodes + place, place + 1
+                if item.kind >= LOOSE:
+                    agenda.loose_nodes[loose], loose = item.number, loose + 1
+                else:
+                    self.write_node(item, agenda.words + word, agenda.fractions + fraction)
+                    word, fraction = word + 3 + item.kind + item.size, fraction + item.kind * item.size
+            part.stop_word, part.stop_node = word, loose
+
+    cdef void write_node(self, const Item* item, int* words, double* fractions) noexcept:
+        cdef const Node* node = self.roads.nodes + item.number
         cdef Index way, column, word = 3, fraction = 0
-        words[0] = index
-        words[1], words[2] = self.used_ways(node)
+        words[0], words[1], words[2] = item.number, item.kind, item.size
         for way in range(node.ways_in + node.ways_out):
-            if self.is_used[self.link_at(node, way)]:
+            if self.facts_at(node, way).is_used:
                 words[word], word = self.link_at(node, way), word + 1
                 for column in range(node.ways_out if way < node.ways_in else 0):
-                    if self.is_used[self.link_at(node, node.ways_in + column)]:
-                        fractions[fraction], fraction = self.pool[node.parts + way * node.columns + column], fraction + 1
+                    if self.facts_at(node, node.ways_in + column).is_used:
+                        fractions[fraction], fraction = self.fraction(node, way, column), fraction + 1
 
 
-cdef inline bint has_fixed_fractions(const Node* node):
+cdef void* zeros(list owner, Index size) except NULL:
+    array = np.zeros(size + 1, BYTE)
+    owner.append(array)
+    return to_write(array, BYTE)
+
+
+cdef inline Index level_of(Index number, const Index* firsts) noexcept:
+    cdef Index level = 0
+    while number >= firsts[level + 1]:
+        level += 1
+    return level
+
+
+cdef int compare(const void* first, const void* second) noexcept nogil:
+    """The largest come first."""
+    cdef const Item* a = <Item*>first
+    cdef const Item* b = <Item*>second
+    cdef Index difference = a.part - b.part or a.kind - b.kind or b.size - a.size or a.place - b.place
+    return (difference > 0) - (difference < 0)
+
+
+cdef Index bundle_size(const Item* links, Index available, Index lanes) noexcept:
+    """How many of these to bundle: none, if they would be quicker each on its own."""
+    cdef Index count = 0
+    cdef double apart = 0.0
+    while count < min(lanes, available) and links[count].part == links.part and links[count].kind == links.kind:
+        apart += LINK_COST + 1.4 * links[count].size / lanes
+        count += 1
+    return count if links.kind != LOOSE and BUNDLE_COST + links.size <= apart else 0
+
+
+cdef inline bint has_fixed_fractions(const Node* node) noexcept:
     return (node.kind in (NodeKind.THROUGH, NodeKind.TURNS, NodeKind.CROSSING_TURNS)
             and node.parts_schedule == NONE and node.fractions == NONE)
 
 
-cdef inline bint is_plain(const Node* node):
+cdef inline bint is_plain(const Node* node) noexcept:
     return (has_fixed_fractions(node) and node.crossing == NONE and node.gate == NONE and node.green_schedule == NONE
             and max(node.ways_in, node.ways_out) <= MOST_PLAIN_WAYS)

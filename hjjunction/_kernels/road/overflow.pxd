@@ -23,3 +23,13 @@ cdef inline double flux_past_overflow(Overflow* extra, double entering, double d
     extra.vehicles = waiting - taken
     extra.most = larger(extra.most, extra.vehicles)
     return taken / dt
+
+
+cdef inline void offer_new_room(const Roads* roads) noexcept nogil:
+    """Between two steps, so that room which has just been granted counts in the next."""
+    cdef Index level, link
+    for level in range(roads.levels if roads.overflows != NULL else 0):
+        for link in range(roads.first_link[level], roads.first_link[level + 1]):
+            if may_overflow(roads, link):
+                roads.link_states[link].supply = roads.overflows[link].supply
+                offer_overflow(roads, link, roads.whole_dt / (1 << level))

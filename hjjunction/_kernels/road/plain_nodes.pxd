@@ -4,7 +4,8 @@
 # Each is a row of words: its number, its ways in and out, and then their links. Roads that stay empty are left out.
 
 from hjjunction._kernels.common.basics cimport Index, prefetch
-from hjjunction._kernels.road.records cimport MOST_PLAIN_WAYS, WORDS_AHEAD, LinkState
+from hjjunction._kernels.road.agenda cimport MOST_PLAIN_WAYS, WORDS_AHEAD
+from hjjunction._kernels.road.records cimport LinkState
 
 
 cdef inline bint pass_freely(LinkState* states, const int* links, const double* fractions, Index ins, Index outs,

@@ -325,21 +325,3 @@ cdef struct Branch:
     int slot
     int onward  # its slot in the target
     float share
-
-
-cdef struct Part:
-    # A piece of a level's work: see agenda.pyx. Links and nodes are in the lists of the loose ones.
-    Index first_bundle
-    Index stop_bundle
-    Index first_link
-    Index stop_link
-    Index first_word  # of the plain nodes
-    Index stop_word
-    Index first_fraction
-    Index first_node
-    Index stop_node
-
-
-cpdef enum:
-    MOST_PLAIN_WAYS = 8  # in, and out
-    WORDS_AHEAD = 32  # by which the states of plain nodes' links are fetched early

@@ -26,6 +26,5 @@ PARCEL: _RecordType
 MOVE: _RecordType
 MOVE_STATE: _RecordType
 BRANCH: _RecordType
-PART: _RecordType
 RoadTrace: _Kinds
 PAST: int

@@ -27,7 +27,6 @@ cdef Parcel parcel
 cdef Move move
 cdef MoveState move_state
 cdef Branch branch
-cdef Part part
 
 LINK = np.asarray(<Link[:1]>&link).dtype
 LINK_STATE = np.asarray(<LinkState[:1]>&link_state).dtype
@@ -54,4 +53,3 @@ PARCEL = np.asarray(<Parcel[:1]>&parcel).dtype
 MOVE = np.asarray(<Move[:1]>&move).dtype
 MOVE_STATE = np.asarray(<MoveState[:1]>&move_state).dtype
 BRANCH = np.asarray(<Branch[:1]>&branch).dtype
-PART = np.asarray(<Part[:1]>&part).dtype

@@ -72,3 +72,8 @@ cdef struct Roads:
     bint seals  # whether it ends a step after which all roads seal their parcels
     double step_start  # of the run's step
     double step_end
+
+
+cdef point_to_tables(Roads* roads, tables)
+cdef point_to_traffic(Roads* roads, state)
+cdef point_to_state(Roads* roads, state)

@@ -68,8 +68,9 @@ def _keys(value: Any, required: Collection[str], optional: Collection[str] = ())
     for key in table:
         if key not in required and key not in optional:
             raise InputError(f"unknown key {key!r}. {suggestion(key, [*required, *optional])}")
-    if missing := [key for key in required if key not in table]:
-        raise InputError(f"the key {missing[0]!r} is missing.")
+    for key in required:
+        if key not in table:
+            raise InputError(f"the key {key!r} is missing.")
     return table
 
 
@@ -129,6 +130,8 @@ def _build(kind: Any, value: Any, other_keys: Collection[str] = ()) -> Any:
     """An object from a table whose keys are its fields."""
     required, names = _fields(kind)
     table = _keys(value, required, [*names, *other_keys])
+    for key in other_keys:
+        table.pop(key, None)
     for key, part in table.items():
         with _At(key):
             if key in SCHEDULES.get(kind, ()):
@@ -140,7 +143,7 @@ def _build(kind: Any, value: Any, other_keys: Collection[str] = ()) -> Any:
     for key, item_kind in (("phases", tr.Phase), ("give_way", tr.GiveWay)):
         if key in table:
             table[key] = list(_build_each(item_kind, table[key], key))
-    return kind(**{key: part for key, part in table.items() if key not in other_keys})
+    return kind(**table)
 
 
 def _build_each(kind: Any, value: Any, key: str) -> Iterator[Any]:
@@ -239,12 +242,12 @@ def _add_trips(document: dict[str, Any], network: tr.Network) -> None:
 
 
 def _set_node(network: tr.Network, name: str, table: dict[str, Any]) -> None:
-    network.incoming(name)  # refuses an unknown node
+    name = network._node(name)
     if "position" in table:
-        network.set_position(name, *point(table["position"], "position"))
-    if table.keys() - {"position"}:
+        network._positions[name] = point(table.pop("position"), "position")
+    if table:
         kind = _one_of(table.get("rule", "turns"), RULES, "rule")
-        if "rule" not in table and (others := table.keys() - {"position", *_fields(tr.Turns)[1]}):
+        if "rule" not in table and (others := table.keys() - _fields(tr.Turns)[1]):
             for other, rule in RULES.items():
                 if stray := sorted(others.intersection(_fields(rule)[1])):
                     raise InputError(f'the key {stray[0]!r} needs its rule, such as rule = "{other}".')

@@ -17,6 +17,9 @@ from hjjunction.traffic._lowering.schedules import RunTables
 from hjjunction.traffic._lowering.trip_nodes import TripNodes
 from hjjunction.traffic._model.network import Detector, Event
 
+_STRUCTS = {"equipment": EQUIPMENT, "zones": ZONE, "gauges": GAUGE, "probes": PROBE}
+_NO_EQUIPMENT: dict[str, Any] = {name: records(struct, 0) for name, struct in _STRUCTS.items()}
+
 
 class EquipmentTables:
     """What only some roads have. Meters and restrictions may change between steps."""
@@ -87,6 +90,9 @@ class EquipmentTables:
                     probe["room"] = self._room_beyond(detector)
         drops, feeders = self._network.capacity_drops, self._feeders(signal_at)
         roads = sorted({*self._meters, *self._zones, *self._probes, *drops, *feeders}, key=self._links.__getitem__)
+        if not roads:
+            links["equipment"] = NONE
+            return _NO_EQUIPMENT | {"ports": ports, "first_equipment": np.zeros_like(first_link)}
         first_feeder = np.cumsum([len(ports), *(len(feeders.get(road, ())) for road in roads)])
         places = indices([self._links[road] for road in roads])
         by_road: list[Mapping[str, list[Any]]] = [self._zones, self._probes, self.gauges]

@@ -1,6 +1,7 @@
 """The turns that a lowered network's traffic takes, and where they lead."""
 
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from hjjunction._base.checks import Array, listed
 from hjjunction._base.errors import warn
 from hjjunction._engine.tables import NONE, Records, indices
-from hjjunction._kernels.road.records import NodeKind as Kind
+from hjjunction._kernels.road.movements import reached
 from hjjunction.traffic._lowering.trip_nodes import TripNodes
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._routing.groups import Groups
@@ -24,29 +25,8 @@ class UsedTurns(NamedTuple):
     fraction: Array  # the greatest that it ever has
 
 
-def used_turns(nodes: Records, port_roads: Any, pool: Array, greatest_parts: Any) -> UsedTurns:
-    """`greatest_parts` takes the place of each node's `parts`, which may have a schedule."""
-    kind, ins, outs = nodes["kind"], nodes["ways_in"], nodes["ways_out"]
-    turning = (kind == Kind.THROUGH) | (kind == Kind.TURNS) | (kind == Kind.CROSSING_TURNS)
-    columns = np.where(turning, nodes["columns"], np.maximum(outs, 1))
-    counts = ins * columns
-    node = np.repeat(np.arange(nodes.size), counts)
-    number = np.arange(node.size) - (counts.cumsum() - counts)[node]
-    way, column = np.divmod(number, columns[node])
-    kind, ins, ports = kind[node], ins[node], nodes["ports"][node]
-    fixed_shares = (kind == Kind.CANDIDATE_SHARES) & (nodes["rows"][node] == 1)
-    cases = [turning[node], fixed_shares, kind == Kind.DISTRIBUTED_SHARES]
-    place = np.select(cases, [number, ins + column, (ins + column) * ins + way], NONE)
-    fraction = np.ones(node.size)
-    fraction[place != NONE] = pool[(greatest_parts[node] + place)[place != NONE]]
-    leaves = column >= outs[node]
-    to = np.where(leaves, NONE, port_roads[np.where(leaves, 0, ports + ins + column)])
-    used = fraction > 0
-    return UsedTurns(node[used], number[used], port_roads[ports + way][used], to[used], fraction[used])
-
-
 def trip_turns(nodes: Records, names: list[str], trips: TripNodes) -> UsedTurns:
-    """The same in a run with trips. `names` has the node of each record."""
+    """The turns of a run with trips. `names` has the node of each record."""
     legs, turns = trips.legs, trips.turns[: trips.first_move[trips.legs.roads]]
     record_of_node = np.full(len(legs.nodes), NONE)
     record_of_node[[legs.node_number[name] for name in names]] = np.arange(nodes.size)
@@ -58,12 +38,14 @@ def trip_turns(nodes: Records, names: list[str], trips: TripNodes) -> UsedTurns:
 
 def warn_of_traps(network: Network, turns: UsedTurns, entries: list[int]) -> None:
     """`entries` are the roads that demand enters."""
-    count, inner = len(network.roads), turns.to != NONE
-    can_leave = _reached(turns.road[~inner].tolist(), turns.to[inner], turns.road[inner], count)
-    if all(can_leave):
+    if not entries:
         return
-    reached = _reached(entries, turns.road[inner], turns.to[inner], count)
-    if trapped := [road for index, road in enumerate(network.roads.values()) if reached[index] > can_leave[index]]:
+    count = len(network.roads)
+    can_leave = reached(turns.road[turns.to == NONE], turns.to, turns.road, count)
+    if can_leave.all():
+        return
+    is_trapped = reached(indices(entries), turns.road, turns.to, count) & ~can_leave
+    if trapped := list(compress(network.roads.values(), is_trapped.tolist())):
         ends = [road.to_node for road in trapped if getattr(network._rule_at(road.to_node), "demand", None) is not None]
         remedy = "Give one of their ends the rule Exit(), or a turning fraction for EXIT."
         if ends:
@@ -75,14 +57,3 @@ def warn_of_traps(network: Network, turns: UsedTurns, entries: list[int]) -> Non
             f"Demand enters {len(trapped)} road(s) from which it can reach no exit, so it never leaves "
             f"({listed(road.name for road in trapped)}). {remedy}"
         )
-
-
-def _reached(starts: list[int], tails: Any, heads: Any, count: int) -> list[bool]:
-    order = tails.argsort(kind="stable")
-    first, heads = tails[order].searchsorted(np.arange(count + 1)).tolist(), heads[order].tolist()
-    reached, waiting = [False] * count, starts.copy()
-    while waiting:
-        if not reached[road := waiting.pop()]:
-            reached[road] = True
-            waiting += heads[first[road] : first[road + 1]]
-    return reached

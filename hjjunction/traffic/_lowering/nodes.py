@@ -1,6 +1,7 @@
 """Node rules, lowered to the road engine's records."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from hjjunction._base.errors import InputError
 from hjjunction._base.profiles import is_zero
 from hjjunction._engine.tables import NONE, Records, indices, records_from
+from hjjunction._kernels.road.movements import used_turns
 from hjjunction._kernels.road.records import NODE
 from hjjunction._kernels.road.records import NodeKind as Kind
 from hjjunction.traffic._lowering.crossings import CrossingTables, Intersection
-from hjjunction.traffic._lowering.movements import UsedTurns, trip_turns, used_turns, warn_of_traps
+from hjjunction.traffic._lowering.movements import UsedTurns, trip_turns, warn_of_traps
 from hjjunction.traffic._lowering.recording import TraceTables
 from hjjunction.traffic._lowering.schedules import RunTables
 from hjjunction.traffic._lowering.signals import SignalTables
@@ -88,7 +90,7 @@ class NodeTables:
         elif traces.wanted:
             greatest_parts = indices([self._greatest_parts.get(at, row["parts"]) for at, row in enumerate(self._rows)])
             port_roads = indices(list(links.values())).argsort()[self.ports]
-            self.turns = used_turns(self.records, port_roads, tables.pool.array, greatest_parts[order])
+            self.turns = UsedTurns(*used_turns(self.records, port_roads, tables.pool.array, greatest_parts[order]))
             warn_of_traps(network, self.turns, self._entries)
         self._rows.clear()
 
@@ -147,7 +149,7 @@ class NodeTables:
         return {"kind": kind, "green_schedule": schedule, "crossing": crossing}
 
     def _intersection(self, node: str) -> Intersection:
-        rule, ways, used = self._as_turns(node), self.ways_out(node), self._used_turns(node)
+        rule, ways, used = _as_turns(self._rule_at(node)), self.ways_out(node), self._used_turns(node)
         incoming = self._network._roads_at[node][0]
         pockets: dict[str, dict[int, Pocket]] = {}
         for (road, to), pocket in (rule.pockets or {}).items():
@@ -171,23 +173,17 @@ class NodeTables:
             counts=counts,
         )
 
-    def _as_turns(self, node: str) -> Turns:
-        rule = self._rule_at(node)
-        if isinstance(rule, Turns):
-            return rule
-        return Turns(inflow=rule) if isinstance(rule, Inflow) else Turns(exit_capacity=getattr(rule, "capacity", None))
-
     def _weights(self, rule: Turns, incoming: list[str]) -> list[float]:
         weights = [rule.priority[road] if rule.priority else self._network._roads[road].capacity for road in incoming]
         return weights if rule.inflow is None else [*weights, rule.inflow.priority or max(weights, default=1.0)]
 
     def _add(self, kind: int, incoming: list[str], outgoing: list[str], **fields: Any) -> int:
-        links = [self._links[road] for road in incoming + outgoing]
-        row = {**_BLANK, "kind": kind, "ports": len(self._ports), "ways_in": len(incoming), "ways_out": len(outgoing)}
-        row.update(fields)
-        self._rows.append(row)
+        links = list(map(self._links.__getitem__, incoming + outgoing))
+        fields["kind"], fields["ports"] = kind, len(self._ports)
+        fields["ways_in"], fields["ways_out"] = len(incoming), len(outgoing)
+        self._rows.append(_BLANK | fields)
         self._ports += links
-        self._levels.append(max([self._link_levels[link] for link in links]))
+        self._levels.append(max(map(self._link_levels.__getitem__, links)))
         return len(self._rows) - 1
 
     def _add_gate(self, node: str, row: int) -> None:
@@ -204,18 +200,23 @@ class NodeTables:
                 for road in roads:
                     self._add_gate(node, self._lower_boundary(node, rule, road, entry))
         elif incoming or not isinstance(rule, Turns) or rule.inflow:
-            self._lower_turns(node, self._as_turns(node), incoming, [] if isinstance(rule, Exit) else outgoing)
+            ways = self._ways_out(node, rule, outgoing)
+            self._lower_turns(node, _as_turns(rule), incoming, [] if isinstance(rule, Exit) else outgoing, ways)
 
     def _lower_boundary(self, node: str, rule: FixedDensity | Transmissive, name: str, entry: bool) -> int:
         sides: tuple[list[str], list[str]] = ([], [name]) if entry else ([name], [])
         if isinstance(rule, Transmissive):
             return self._add(Kind.COPIED_ENTRY if entry else Kind.COPIED_EXIT, *sides)
         road, what = self._network.roads[name], f"Node {node!r}: FixedDensity for road {name!r}"
-        starts, density, period = self._tables.steps(rule.density, what)
-        check_density(density.min(), density.max(), road, what)
-        half = road.diagram._demand if entry else road.diagram._supply
-        flows = half(density / road.lanes) * (road.lanes / self._tables.units.long_time)
-        schedule = self._tables.add_schedule(starts, flows, period=period)
+        diagram, in_all_lanes = road.diagram, road.lanes / self._tables.units.long_time
+        if type(given := rule.density) is float:
+            check_density(given, given, road, what)
+            schedule = self._tables.add_constant(diagram._offer(given / road.lanes, entry) * in_all_lanes)
+        else:
+            starts, density, period = self._tables.steps(given, what)
+            check_density(density.min(), density.max(), road, what)
+            flows = (diagram._demand if entry else diagram._supply)(density / road.lanes) * in_all_lanes
+            schedule = self._tables.add_schedule(starts, flows, period=period)
         if entry:
             return self._add(Kind.GHOST_ENTRY, *sides, arrivals_schedule=schedule)
         return self._add(Kind.GHOST_EXIT, *sides, exit_schedule=schedule)
@@ -253,11 +254,13 @@ class NodeTables:
             self._rows[added].update(crossing=crossing, columns=len(outgoing))
 
     def ways_out(self, node: str) -> list[str]:
-        rule, outgoing = self._rule_at(node), self._network._roads_at[node][1]
+        return self._ways_out(node, self._rule_at(node), self._network._roads_at[node][1])
+
+    def _ways_out(self, node: str, rule: Rule, outgoing: list[str]) -> list[str]:
         if isinstance(rule, Exit):
             return [EXIT]
         given = rule.fractions if isinstance(rule, Turns) else None
-        leaves = not outgoing or any(EXIT in row for row in (given or {}).values())
+        leaves = not outgoing or (given is not None and EXIT in chain(*given.values()))
         leaves |= self._trips is not None and node in self._trips.exits
         return [*outgoing, EXIT] if leaves else outgoing
 
@@ -270,8 +273,8 @@ class NodeTables:
         rows = [given.get(road, {ways[0]: 1.0}) for road in self._network._roads_at[node][0]]
         return [[turn for turn, way in enumerate(ways) if not is_zero(row.get(way, 0.0))] for row in rows]
 
-    def _lower_turns(self, node: str, rule: Turns, incoming: list[str], outgoing: list[str]) -> None:
-        tables, roads, ways = self._tables, self._network._roads, self.ways_out(node)
+    def _lower_turns(self, node: str, rule: Turns, incoming: list[str], outgoing: list[str], ways: list[str]) -> None:
+        tables, roads = self._tables, self._network._roads
         only_way = {ways[0]: 1.0}
         rows = [(rule.fractions or {}).get(road, only_way) for road in incoming]
         fields: dict[str, Any] = {}
@@ -291,9 +294,7 @@ class NodeTables:
             fields["exit_schedule"] = tables.add_flow(rule.exit_capacity, f"Node {node!r}: the exit's capacity")
         if self._trips and not self._trips.has_plain_traffic:
             fields["parts"] = 0  # never read
-        elif all(type(part) is float for row in rows for part in row.values()):
-            totals = [sum(row.values()) for row in rows]  # type: ignore[arg-type]
-            parts = [row.get(way, 0.0) / total for row, total in zip(rows, totals, strict=True) for way in ways]  # type: ignore[operator]
+        elif (parts := _constant_parts(rows, ways)) is not None:
             fields["parts"] = tables.pool.append(parts)
         else:
             fields["parts_schedule"] = self._scheduled_fractions(node, rows, [*incoming, "the inflow"], ways)
@@ -319,3 +320,23 @@ class NodeTables:
         check_sum(totals[step, row, 0], f"{what} of {names[row]!r} from t = {starts[step]:g}")
         self._greatest_parts[len(self._rows)] = self._tables.pool.append((parts / totals).max(axis=0).ravel())
         return self._tables.add_schedule(starts, parts / totals, period=period)
+
+
+def _as_turns(rule: Rule) -> Turns:
+    if isinstance(rule, Turns):
+        return rule
+    return Turns(inflow=rule) if isinstance(rule, Inflow) else Turns(exit_capacity=getattr(rule, "capacity", None))
+
+
+def _constant_parts(rows: list[Mapping[str, Any]], ways: list[str]) -> list[float] | None:
+    """The fractions by row and way out, each row summing to 1 to round-off. None if any has a schedule."""
+    parts = []
+    for row in rows:
+        total = 0.0
+        for part in row.values():
+            if type(part) is not float:
+                return None
+            total += part
+        for way in ways:
+            parts.append(row.get(way, 0.0) / total)
+    return parts

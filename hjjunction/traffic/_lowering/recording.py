@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hjjunction._base.checks import Array
+from hjjunction._base.checks import Array, positive
 from hjjunction._engine.tables import Growing, records
 from hjjunction._kernels.road import corners
 from hjjunction._kernels.road.records import LINE, TRACE, RoadTrace
 
-BUDGET = 128.0  # MiB
+_LEAST_BUDGET, _BUDGET_OF_A_ROAD = 128.0, 8 / 1024  # MiB
 FLOOR = 1e-5  # of a count's tolerance, as a part of one step's vehicles at capacity
-ROAD_TRACES = int(RoadTrace.ROAD_TRACES)
+ROAD_TRACES, _ENTERED, _EXITED = int(RoadTrace.ROAD_TRACES), int(RoadTrace.ENTERED), int(RoadTrace.EXITED)
 _CORNER_BYTES = 16
 _BUFFER = 2**20  # corners, at most, between two checks of the budget
 _LEAST_EPOCH = 128  # steps; a large network would else spend its time on pausing
 _LOG = -1.0  # in place of a floor
+
+
+def budget_for(roads: int, given: Any = None) -> float:
+    """In MiB: the one that is given, or else the default."""
+    return max(_LEAST_BUDGET, _BUDGET_OF_A_ROAD * roads) if given is None else positive(given, "recording_budget")
 
 
 class TraceTables:
@@ -28,7 +33,7 @@ class TraceTables:
         self.wanted, self.roads, self._dt = wanted, capacities.size, dt
         self.floors = Growing(np.float64)
         floors = np.zeros((capacities.size, ROAD_TRACES))
-        floors[:, [RoadTrace.ENTERED, RoadTrace.EXITED]] = FLOOR * dt * capacities[:, None]
+        floors[:, _ENTERED] = floors[:, _EXITED] = FLOOR * dt * capacities
         self.floors.append(floors.ravel())
 
     def add_count(self, capacity: float) -> int:
@@ -36,7 +41,7 @@ class TraceTables:
 
     def add_counts_like(self, roads: Any) -> Any:
         """Counts with the tolerances of these roads' own."""
-        return self.floors.append(self.floors.array[ROAD_TRACES * roads + RoadTrace.EXITED]) + np.arange(roads.size)
+        return self.floors.append(self.floors.array[ROAD_TRACES * roads + _EXITED]) + np.arange(roads.size)
 
     def add_log(self) -> int:
         return self.floors.append([_LOG])
@@ -115,8 +120,8 @@ class Recording:
         self._drain()
         previous, own = self._lines.array["previous"], ROAD_TRACES * self._roads
         last = np.concatenate([self._traces.array["value"][:own], previous[own:]])
-        last[RoadTrace.ENTERED : own : ROAD_TRACES] = previous[0 : 2 * self._roads : 2]
-        last[RoadTrace.EXITED : own : ROAD_TRACES] = previous[1 : 2 * self._roads : 2]
+        last[_ENTERED:own:ROAD_TRACES] = previous[0 : 2 * self._roads : 2]
+        last[_EXITED:own:ROAD_TRACES] = previous[1 : 2 * self._roads : 2]
         return *corners.gather(self._batches, self._traces.size), last
 
     def _drain(self) -> None:

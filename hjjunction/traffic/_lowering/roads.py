@@ -1,5 +1,6 @@
 """A network on its grid, as the parameters of the road engine."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,13 +101,14 @@ class RoadTables:
         arrays |= {"links": self.links, "nodes": self.nodes.records}
         return arrays | {"first_link": self._first_link, "first_node": self._first_node}
 
+    @cached_property
     def updates_in_a_step(self) -> tuple[int, int, int]:
         """Of cells, of links and of nodes."""
         steps = 1 << self.levels
-        return int(self.links["cells"] @ steps), int(steps.sum()), int((1 << self.nodes.levels).sum())
+        return int(self.links["cells"].dot(steps)), int(steps.sum()), int((1 << self.nodes.levels).sum())
 
     def work_in_a_step(self) -> tuple[int, int, int]:
         """As `Runner.expect` takes it."""
-        tiled = int(self.links["cells"] @ self.links["tiled"])
-        cells, links, nodes = self.updates_in_a_step()
+        tiled = int(self.links["cells"].dot(self.links["tiled"]))
+        cells, links, nodes = self.updates_in_a_step
         return tiled, cells - tiled + UPDATES_PER_ITEM * (links + nodes), links

@@ -44,6 +44,8 @@ class RunTables(Tables):
 
     def add_flow(self, schedule: Any, what: str, *, adds_up: bool = False) -> int:
         """A scheduled flow, in vehicles per short unit of time."""
+        if type(schedule) is float:
+            return self.add_constant(schedule / self.units.long_time)
         starts, flows, period = self.steps(schedule, what, adds_up=adds_up)
         return self.add_schedule(starts, flows / self.units.long_time, period=period)
 

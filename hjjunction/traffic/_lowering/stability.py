@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from hjjunction._base.checks import Array
 from hjjunction._base.profiles import extremes
-from hjjunction.traffic._model.diagrams import flow_of
+from hjjunction.traffic._model.diagrams import flow_at
 from hjjunction.traffic._model.network import Network, Road, check_density
 from hjjunction.traffic._model.rules import Exit, FixedDensity, Transmissive, Turns
 from hjjunction.traffic._model.shares import FixedShares
+
+_PLAIN = Turns()
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def as_star(network: Network) -> Star | str:
     centres = []
     for node, (incoming, outgoing) in network._roads_at.items():
         rule = network._rule_at(node)
-        plain = isinstance(rule, Turns) and rule == Turns()
+        plain = rule == _PLAIN
         if isinstance(rule, FixedShares) or (plain and len(incoming) == len(outgoing) == 1):
             centres.append(node)
         elif not (isinstance(rule, (FixedDensity, Transmissive)) or _is_open_end(rule, plain, incoming, outgoing)):
@@ -119,5 +121,5 @@ def _least_flow(network: Network, star: Star, road: Road, low: float, high: floa
             densities.append(min(least, critical) if upstream else max(most, critical))
         elif upstream and node != star.centre and not isinstance(rule, Transmissive):
             return 0.0  # nothing enters
-    per_lane = np.array([min(densities), max(densities)]) / road.lanes
-    return road.lanes * float(flow_of(road.diagram._shape, road.diagram.jam_density, per_lane).min())
+    shape, jam, ends = road.diagram._shape, road.diagram.jam_density, (min(densities), max(densities))
+    return road.lanes * min(flow_at(shape, jam, density / road.lanes) for density in ends)

@@ -132,6 +132,11 @@ class Diagram:
     def _supply(self, density: Array) -> Array:
         return flow_of(self._shape, self.jam_density, np.minimum(np.maximum(density, self._shape.b), self.jam_density))
 
+    def _offer(self, density: float, sends: bool) -> float:
+        """`_demand` if it sends, else `_supply`, at one density."""
+        shape, jam = self._shape, self.jam_density
+        return flow_at(shape, jam, min(density, shape.a) if sends else min(max(density, shape.b), jam))
+
 
 def diagram_from_shape(minus_flow: Shape, jam_density: float, free_speed: float) -> Diagram:
     diagram = Diagram()
@@ -144,9 +149,20 @@ def flow_of(shape: Shape, jam_density: float, density: Array) -> Array:
     """The flow at densities in [0, jam_density], for the diagram whose negative is `shape`."""
     if isinstance(shape, Polyline):
         return np.asarray(np.interp(density, shape.knots, 0.0 - shape.values))
+    return np.asarray(_closed_flow(shape, jam_density, density, np.minimum, np.maximum))
+
+
+def flow_at(shape: Shape, jam_density: float, density: float) -> float:
+    """`flow_of` for one density, without NumPy's cost for each call."""
+    if isinstance(shape, Polyline):
+        return float(flow_of(shape, jam_density, np.array(density)))
+    return float(_closed_flow(shape, jam_density, density, min, max))
+
+
+def _closed_flow(shape: TwoQuadratics, jam_density: float, density: Any, least: Any, greatest: Any) -> Any:
     v, c, w, d = from_the_ends(shape, jam_density)
-    r, s = np.minimum(density, shape.a), jam_density - np.maximum(density, shape.b)
-    return np.asarray(np.minimum(r * (v + c * r), s * (w + d * s)))
+    r, s = least(density, shape.a), jam_density - greatest(density, shape.b)
+    return least(r * (v + c * r), s * (w + d * s))
 
 
 def vehicle_speed(flow: Array, density: Array, free_speed: float | Array, jam_density: float) -> Array:

@@ -31,7 +31,9 @@ def by_road(mapping: Any, what: str) -> dict[str, Any]:
     """A copy of a mapping whose keys are roads."""
     if type(mapping) is not dict:
         instance(mapping, Mapping, what, "a dict with road names as keys")
-    named = {as_name(road, f"{what}: a road's name"): value for road, value in mapping.items()}
+    named = {}
+    for road, value in mapping.items():
+        named[road if type(road) is str and road else as_name(road, f"{what}: a road's name")] = value
     if len(named) < len(mapping):
         raise InputError(f"{what} names a road twice, once as a number and once as text.")
     return named

@@ -236,8 +236,8 @@ class Network:
             positive(lanes, f"{what}: lanes"),
             as_amount(density, f"{what}: density", before=0.0),
         )
-        check_steps_within(road.density, road.length, f"{what}: density")
-        if not callable(road.density):
+        if not callable(road.density) and not (type(road.density) is float and road.density == 0):
+            check_steps_within(road.density, road.length, f"{what}: density")
             check_density(*extremes(road.density), road, f"{what}: density")
         self._roads[name] = road
         self._roads_at.setdefault(road.from_node, ([], []))[1].append(name)
@@ -560,6 +560,8 @@ def checked_drop(fraction: Any, what: str) -> float:
 
 def known(name: Any, names: Mapping[str, Any], kind: str) -> str:
     """A name that is among `names`."""
+    if type(name) is str and name in names:
+        return name
     text = as_name(name, f"A {kind}'s name")
     if text not in names:
         hint = suggestion(text, names) if names or kind != "node" else "Add its roads first."

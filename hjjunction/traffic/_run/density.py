@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hjjunction._base.collector import without_collection
 from hjjunction._base.errors import warn
 from hjjunction._engine.running import Report, Runner, thread_limit
 from hjjunction._engine.time_grid import SaveAt, make_time_grid
@@ -43,7 +44,8 @@ class RoadRun:
     ) -> None:
         """With a budget of 0 it records nothing, and so can give detectors' readings but no result."""
         self.grid, self._order, self._budget = grid, order, budget
-        self.tables = RoadTables(grid, t_end, budget > 0, threads)
+        with without_collection():
+            self.tables = RoadTables(grid, t_end, budget > 0, threads)
         self.times = make_time_grid(t_end, grid.dt, save_at, self.tables.layout.size)
         self.state = self.tables.initial_state(self.times.steps, budget)
         if self.tables.trips:
@@ -127,7 +129,7 @@ class RoadRun:
     def record(self, with_gridlock: bool = True) -> Record:
         tables, state = self.tables, self.state
         links = state.links[tables.link_of_road]
-        cells, _, nodes = tables.updates_in_a_step()
+        cells, _, nodes = tables.updates_in_a_step
         outcome = Outcome(
             history=tables.layout.split(self._history),
             final=state.now,

@@ -18,7 +18,7 @@ from hjjunction._kernels.routes.graph import TurnKind
 from hjjunction._kernels.routes.projection import Projection
 from hjjunction._kernels.routes.search import Searcher
 from hjjunction.traffic._lowering.grid import RoadGrid
-from hjjunction.traffic._lowering.recording import BUDGET
+from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._model.routes import Choices, Routes, ids
 from hjjunction.traffic._results.leg_times import LegTimes
@@ -195,7 +195,7 @@ def _trials(grid: RoadGrid, t_end: float, interval: float, threads: int) -> Iter
     grid, iteration, boldness, last_gap = copy.copy(grid), 0, 1.0, 1.0
     while True:
         with warnings_collected():  # the last run gives them
-            run = RoadRun(grid, t_end, 1, 1, threads, BUDGET, overflow=True)
+            run = RoadRun(grid, t_end, 1, 1, threads, budget_for(len(grid.roads)), overflow=True)
             run.state.recording.refine(_FINE)
             run.advance(run.times.steps)
             record = run.record(with_gridlock=False)

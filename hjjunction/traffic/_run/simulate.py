@@ -8,7 +8,7 @@ from hjjunction._base.errors import InputError
 from hjjunction._engine.running import check_order, progress_bar, thread_limit
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction.traffic._lowering.grid import RoadGrid
-from hjjunction.traffic._lowering.recording import BUDGET
+from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._results.result import Result
@@ -36,7 +36,7 @@ def simulate(
     controller: Callable[[Simulation], object] | None = None,
     control_interval: float = 60.0,
     progress: bool = False,
-    recording_budget: float = BUDGET,
+    recording_budget: float | None = None,
     overflow: bool = False,
 ) -> Result:
     """Simulate the traffic on a network.
@@ -70,9 +70,9 @@ def simulate(
         In s. A call that falls inside a step is made at the step's end.
     progress : bool
         Show a progress bar.
-    recording_budget : float
+    recording_budget : float, optional
         The memory (MiB) for the counts and queues that are recorded at every step. If they need more, they are kept
-        more coarsely, with a warning.
+        more coarsely, with a warning. By default 128 MiB, or 8 KiB for each road if that is more.
     overflow : bool
         Let the roads on a locked ring hold more than fits, so that it moves again. `Result.overflow` says by how much.
 
@@ -95,7 +95,7 @@ def simulate(
     if controller is not None:
         network = network.copy()  # the controller runs while the network is in use
     grid = RoadGrid(network, t_end, dx, dt, controlled=controller is not None or overflow)
-    order, threads, budget = check_order(order), thread_limit(threads), positive(recording_budget, "recording_budget")
+    order, threads, budget = check_order(order), thread_limit(threads), budget_for(len(grid.roads), recording_budget)
     if scheme == "labels":
         record = simulate_labels(grid, t_end, save_at, order, threads, budget, progress)
         check_scales(network, record.summary)

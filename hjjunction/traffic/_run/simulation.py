@@ -11,7 +11,7 @@ from hjjunction._base.profiles import ScheduleLike
 from hjjunction._engine.running import Report, check_order, thread_limit
 from hjjunction._engine.time_grid import SaveAt, whole_steps
 from hjjunction.traffic._lowering.grid import RoadGrid
-from hjjunction.traffic._lowering.recording import BUDGET
+from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._lowering.state import GATE_FIELDS
 from hjjunction.traffic._model.names import EXIT, as_flag, as_name, check_known
 from hjjunction.traffic._model.network import Network, checked, known, make_event, meter_rate
@@ -61,11 +61,12 @@ class Simulation:
         save_at: SaveAt = None,
         order: int = 1,
         threads: int | None = None,
-        recording_budget: float = BUDGET,
+        recording_budget: float | None = None,
         overflow: bool = False,
     ) -> None:
-        t_end, budget = positive(t_end, "t_end"), positive(recording_budget, "recording_budget")
+        t_end = positive(t_end, "t_end")
         grid = RoadGrid(checked(network).copy(), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
+        budget = budget_for(len(grid.roads), recording_budget)
         self._adopt(RoadRun(grid, t_end, save_at, check_order(order), thread_limit(threads), budget, overflow))
 
     @classmethod

@@ -36,12 +36,13 @@ def _movements(tables: RoadTables, last_values: Array) -> Records:
     turns, crossings = tables.nodes.turns, tables.nodes.crossings
     unset = {"passed": NONE, "joined": NONE, "gaps": NONE, "since": FOREVER, "kept_since": FOREVER}
     movements = records(MOVEMENT, turns.road.size, road=turns.road, to=turns.to, fraction=turns.fraction, **unset)
-    crossing = tables.nodes.records["crossing"][turns.node]
-    counted = crossing != NONE
-    own = crossings.crossings.array["turns"][crossing[counted]] + turns.number[counted]
-    for table, fields in ((crossings.turns, ("passed", "joined", "gaps")), (crossings.facts, TURN_FACTS.names or ())):
-        for name in fields:
-            movements[name][counted] = table.array[name][own]
+    if crossings.crossings.size:
+        crossing = tables.nodes.records["crossing"][turns.node]
+        counted = crossing != NONE
+        own = crossings.crossings.array["turns"][crossing[counted]] + turns.number[counted]
+        for table, fields in ((crossings.turns, ("passed", "joined", "gaps")), (crossings.facts, TURN_FACTS.names)):
+            for name in fields or ():
+                movements[name][counted] = table.array[name][own]
     if tables.trips:
         traces = tables.trips.counts[: movements.size]
         movements["passed"][traces != NONE], movements["since"][traces != NONE] = traces[traces != NONE], 0.0

@@ -92,6 +92,13 @@ def test_only_a_locked_ring_overflows_and_then_all_arrive():
         assert 0.9 * most < (res[road].vehicles - res[road].density.mean(axis=1) * 0.1).max() <= most + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*overflowed")
+def test_detector_changes_no_overflow():
+    watched = ring()
+    watched.add_detector("d", "ring 0", 50)
+    assert tr.simulate(watched, 900, overflow=True).summary == tr.simulate(ring(), 900, overflow=True).summary
+
+
 def test_overflow_changes_nothing_without_a_ring():
     plain, allowed = (tr.simulate(incident(0), 2400, overflow=overflow) for overflow in (False, True))
     assert allowed.to_xarray().identical(plain.to_xarray())
