@@ -19,7 +19,8 @@ def run() -> None:
     largest_grid()
     if (DATA / "tntp").is_dir():
         published_cities()
-        recording()
+        for name in UNITS:
+            recording(name)
     else:
         print("  Published networks: absent")
 
@@ -47,13 +48,15 @@ def published_cities() -> None:
         report(f"{name}: reading and equilibrium", reading, "s")
         report(f"{name}: two hours simulated", times["all threads"], "s")
         report(f"{name}: cost of a cell-and-node update", costs[name] * 1e9, "ns")
-        report(f"{name}: speed on all threads over one", times["one thread"] / times["all threads"], "x")
+        least = 1.6 if name == "Berlin-Center" else None
+        report(f"{name}: two hours simulated, on one thread", times["one thread"], "s")
+        report(f"{name}: speed on all threads over one", times["one thread"] / times["all threads"], "x", least)
         report(f"{name}: peak memory of the process", memory / 1e6, "MB", most=2000)
     report("Cost of an update, Berlin-Center over Anaheim", costs["Berlin-Center"] / costs["Anaheim"], "x", most=2)
     report("The same on one thread", serial_costs["Berlin-Center"] / serial_costs["Anaheim"], "x", most=2)
 
 
-def recording(name: str = "Anaheim") -> None:
+def recording(name: str) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
         network = read_city(name)
@@ -62,9 +65,11 @@ def recording(name: str = "Anaheim") -> None:
             run = RoadRun(RoadGrid(network, 7200, None, None, controlled=False), 7200, None, 1, 1, budget)
             run.advance(run.times.steps)
             if budget:
-                run.timeline()
+                run._prepared_timeline()()
 
-        times = best_times({"on": partial(simulate, budget_for(len(network.roads))), "off": partial(simulate, 0)})
+        times = best_times(
+            {"on": partial(simulate, budget_for(len(network.roads))), "off": partial(simulate, 0)}, rounds=3
+        )
     report(f"{name}: time with counts and queues recorded, over without", times["on"] / times["off"], "x", most=1.15)
 
 
@@ -86,4 +91,4 @@ def time_city(name: str) -> tuple[float, dict[str, float], int]:
         updates.append(result.updates)
 
     calls = {"all threads": partial(simulate, None), "one thread": partial(simulate, 1)}
-    return reading, best_times(calls, rounds=2), updates[0]
+    return reading, best_times(calls, rounds=3), updates[0]

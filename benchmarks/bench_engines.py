@@ -71,22 +71,29 @@ def shapes() -> None:
         )
         for kind, seconds in times.items():
             report(f"{name}: rate, {kind}", CELLS * STEPS / seconds / 1e9, "1e9 cells/s")
-        for kind, like in [
-            ("callable parabola", "symmetric"),
-            *(("tabulated callable", like) for like in ("general", "symmetric")),
-        ]:
+        for kind, like in (("callable parabola", "symmetric"), ("tabulated callable", "general")):
             report(f"{name}: {kind} over {like} built-in", times[f"{like} built-in"] / times[kind], "x", least=0.25)
 
 
 def rough_table() -> None:
-    """Random data, where no two neighbours lie on the same piece of a table."""
-    initial = np.cumsum(np.random.default_rng(0).uniform(-1, 1, CELLS))
-    problems = {
-        name: hj.Junction([hj.Branch(H, CELLS - 1, initial)])
-        for name, H in (("table", hj.Hamiltonian.from_function(np.cosh)), ("built-in", hj.Quadratic(minimum=1)))
-    }
-    times = best_times({name: partial(hj.solve, p, 10, 1, 10 / STEPS, 1, threads=1) for name, p in problems.items()})
-    report("HJ engine: tabulated callable over built-in, on random data", times["built-in"] / times["table"], "x", 0.25)
+    """Random data, where no two neighbours lie on the same piece of a table. The built-in shapes have two sides."""
+    rough = np.random.default_rng(0).uniform(0, 1, CELLS)
+
+    def on_an_edge(H: hj.Hamiltonian) -> partial:
+        problem = hj.Junction([hj.Branch(H, CELLS, np.append(0, np.cumsum(2 * rough - 1)))])
+        return partial(hj.solve, problem, 10, 1, 10 / STEPS, 1, threads=1)
+
+    def on_a_road(diagram: tr.Diagram) -> partial:
+        network = tr.Network("consistent")
+        network.add_road("road", "a", "b", CELLS, diagram, density=rough)
+        return partial(tr.simulate, network, 10, 1, 10 / STEPS, save_at=1, threads=1)
+
+    hamiltonians = hj.Hamiltonian.from_function(np.cosh), hj.PiecewiseLinear([-1, 0, 1], [2, 0, 1])
+    diagrams = tr.Diagram.from_function(lambda rho: np.sin(np.pi * rho) / 4, 1), tr.BiParabolic(0.4, 1.0, 0.25)
+    for name, calls in zip(ENGINES, (map(on_an_edge, hamiltonians), map(on_a_road, diagrams)), strict=True):
+        table, general = best_times(dict(zip(("table", "general"), calls, strict=True)), rounds=8).values()
+        report(f"{name}: rate, tabulated callable on random data", CELLS * STEPS / table / 1e9, "1e9 cells/s")
+        report(f"{name}: that over the general built-in", general / table, "x", least=0.25)
 
 
 def denormals() -> None:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+import hjjunction as hj
 from benchmarks import fan, peer_numpy
 from benchmarks.measure import (
     FIGURES,
@@ -25,7 +26,7 @@ TARGETS = {
     ("HJ engine", "PyClaw"): 100,
     ("HJ engine", "hj-reachability"): 12,
     ("HJ engine", "NumPy"): 35,
-    ("HJ engine", "Numba"): 1,
+    ("HJ engine", "Numba"): 1.5,
     ("Road engine", "PyClaw"): 70,
 }
 # Each solver's module and function, and the package that it needs.
@@ -59,8 +60,9 @@ def run() -> None:
         if "Numba" in names:
             from benchmarks import peer_numba
 
-            # Four nodes take a minimum, a maximum and two multiply-adds, which share two pipes: two cycles.
-            limit = peer_numba.clock_rate() * 2
+            on_rough_data()
+            # Eight nodes take three minima, two products and two multiply-adds, which share two pipes: 3.5 cycles.
+            limit = peer_numba.clock_rate() * 8 / 3.5
             report("Limit of the HJ loop at this clock rate", limit / 1e9, "1e9 cells/s")
             report("Part of that limit reached by the whole call", FIGURES["HJ engine: rate, tuned"] * 1e9 / limit)
 
@@ -87,6 +89,22 @@ def compare(times: dict[str, float], setting: str) -> None:
     for (engine, peer), target in TARGETS.items():
         if peer in times:
             report(f"{engine} over {peer}, {setting}", times[peer] / times[engine], "x", least=target)
+
+
+def on_rough_data() -> None:
+    from benchmarks import peer_numba
+
+    dx = 2 / CELLS
+    labels = np.append(0, -dx * np.random.default_rng(0).uniform(fan.RIGHT, fan.LEFT, CELLS).cumsum())
+    problem = hj.Junction([hj.Branch(fan.HAMILTONIAN, 2, labels)])
+    calls = {
+        "own": lambda: hj.solve(problem, STEPS * fan.RATIO * dx, dx, fan.RATIO * dx, save_at=1, threads=1)[0].u[-1],
+        "Numba": lambda: peer_numba.advanced(labels.copy(), STEPS),
+    }
+    own, peers = (fan.density_of(call())[STEPS:-STEPS] for call in calls.values())  # their boundaries differ
+    check("Numba on rough data", np.abs(own - peers).max(), 1e-8)
+    times = best_times(calls)
+    report("HJ engine over Numba, on rough data", times["Numba"] / times["own"], "x", least=1.5)
 
 
 def time_paper(with_numba: bool) -> None:

@@ -36,7 +36,7 @@ def run() -> None:
     for name, least in TARGETS.items():
         if name.startswith(("Anaheim", "Berlin")) and not (DATA / "tntp").is_dir():
             continue
-        rounds = 1 if name.startswith(("Berlin", "A scenario")) else 3
+        rounds = 2 if name.startswith(("Berlin", "A scenario")) else 5
         turns = [[measure(name, folder) for folder in (BUILT, ROOT)] for _ in range(rounds)]
         (before, expected), (now, found) = (min(own) for own in zip(*turns, strict=True))
         check(name, abs(found / expected - 1), 1e-2 if name.startswith("Berlin") else 1e-9)  # its routes are to 1e-4

@@ -29,9 +29,13 @@ def _advance(u: Array, steps: int, shift: float, scale: float) -> Array:
     return u
 
 
+def advanced(labels: Array, steps: int) -> Array:
+    dx = 2 / (labels.size - 1)
+    return _advance(labels, steps, 0.5 * dx, fan.RATIO / dx)
+
+
 def loop(cells: int, steps: int) -> Array:
-    dx = 2 / cells
-    return fan.density_of(_advance(fan.initial_labels(cells), steps, 0.5 * dx, fan.RATIO / dx))
+    return fan.density_of(advanced(fan.initial_labels(cells), steps))
 
 
 @njit(fastmath=True, error_model="numpy", inline="always")

@@ -7,13 +7,13 @@ import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._engine.tables import Records, indices, records
-from hjjunction._kernels.common.records import TILE, ShapeKind
+from hjjunction._kernels.common.records import TILE
 from hjjunction._kernels.common.tiles import HALO, WORK_ROWS, cut_points
 
 _TILED_FROM = 1024  # points; on shorter items the stubs cost more than the tiles save
 _TILE = 1664  # with its halos, twice over, it fits a first-level cache of 32 KiB
 _TILE_IN_LANES = 3456  # it is updated in place, so it fits that cache once
-_TILE_OF_MANY_PASSES = 640
+_TILE_AT_ORDER_2 = 640  # whose passes use five rows
 _BEYOND_LANES = 24  # points that fill a tile's last rows, and that its loops look ahead to
 VECTOR = 4  # values
 
@@ -24,14 +24,7 @@ def is_long(points: Any) -> Any:
 
 
 def tile_tables(
-    items: Records,
-    points: str,
-    shapes: Records,
-    order: int,
-    threads: int,
-    least: int,
-    in_lanes: Any,
-    varying: Any = None,
+    items: Records, points: str, order: int, threads: int, least: int, in_lanes: Any, varying: Any = None
 ) -> dict[str, Any]:
     """Cut the `tiled` items into tiles, and make each thread's work space, of `least` values or more.
 
@@ -45,9 +38,8 @@ def tile_tables(
     longest = int(items[points][items["tiled"] == 0].max(initial=0))
     for index in items["tiled"].nonzero()[0].tolist():
         item = items[index]
-        one_pass = order == 1 and shapes[item["shape"]]["kind"] not in (ShapeKind.EVEN_TABLE, ShapeKind.UNEVEN_TABLE)
         varies = varying is not None and varying[index]
-        most = _TILE_OF_MANY_PASSES if not one_pass else _TILE // 2 if varies else _TILE  # four rows in place of two
+        most = _TILE_AT_ORDER_2 if order == 2 else _TILE // 2 if varies else _TILE  # four rows in place of two
         own = cut_points(item["start"], item[points], _TILE_IN_LANES if in_lanes[index] else most)
         if varies:  # so that a tile's coefficients are aligned as its values are
             own[:-1] = [cut - (cut - own[0]) % VECTOR for cut in own[:-1]]

@@ -87,9 +87,7 @@ class HJRun:
         }
         arrays: dict[str, Any] = tables.arrays() | {"edges": edges, "vertices": vertex_table, "ends": ends}
         arrays |= {"coefficients": coefficients, "discount": mesh.graph.discount, "level": limits.level}
-        arrays |= tile_tables(
-            edges, "nodes", arrays["shapes"], order, threads, 0, edges["kind"] == EdgeKind.CENTRED, varying
-        )
+        arrays |= tile_tables(edges, "nodes", order, threads, 0, edges["kind"] == EdgeKind.CENTRED, varying)
         history, self._is_tilted = self.history, may_tilt and bool((edges["tilt"] != 0).any() or edges["drift"].any())
         if self._is_tilted and grid.save_times[0] == 0:  # so that the data are kept as they were given
             history[0], history = mesh.u, history[1:]

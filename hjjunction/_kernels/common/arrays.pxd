@@ -1,4 +1,4 @@
-# Pointers into NumPy arrays. A typed memoryview parses its struct's format each time, which takes as long as a small run.
+# Pointers into NumPy arrays. A typed memoryview would parse its struct's format each time, which slows a small run.
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 

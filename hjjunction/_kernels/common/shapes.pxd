@@ -97,14 +97,10 @@ cdef inline bint halves_on_one_piece(const Shape* f, const double* pool, Input x
     return high < f.a or low > f.b
 
 
-cdef inline void halves_from_table(const Shape* f, const double* pool, Input x, Index n, Output left, Output right,
-                                   Index guess) noexcept nogil:
-    """For a run of points, or fewer."""
-    cdef const double* table = pool + f.table
-    cdef int lines[<int>RUN]
-    cdef Vector here, values, extreme = filled_with(f.extreme), a = filled_with(f.a), b = filled_with(f.b)
+cdef inline void find_lines(const Shape* f, const double* pool, Input x, Index n, int* lines, Index guess
+                            ) noexcept nogil:
+    """Where in the table each point's piece is."""
     cdef Index i
-    cdef double value
     if f.kind == EVEN_TABLE:
         for i in range(n):
             lines[i] = 2 * even_piece(f, x[i])
@@ -112,13 +108,30 @@ cdef inline void halves_from_table(const Shape* f, const double* pool, Input x, 
         for i in range(n):
             guess = uneven_piece(f, pool, x[i], guess)  # neighbours mostly lie on the same piece
             lines[i] = 2 * guess
+
+
+cdef inline void halves_on_lines(const Shape* f, const double* pool, const int* lines, Vector x, Vector* left,
+                                 Vector* right) noexcept nogil:
+    cdef Vector values = on_lines(pool + f.table, lines, x), extreme = filled_with(f.extreme)
+    left[0] = where(exceeds(filled_with(f.a), x), values, extreme)
+    right[0] = where(exceeds(x, filled_with(f.b)), values, extreme)
+
+
+cdef inline void halves_from_table(const Shape* shape, const double* pool, Input x, Index n, Output left, Output right,
+                                   Index guess) noexcept nogil:
+    """For a run of points, or fewer."""
+    cdef Shape f = shape[0]
+    cdef int lines[<int>RUN]
+    cdef Vector lefts, rights
+    cdef Index i
+    cdef double value
+    find_lines(&f, pool, x, n, lines, guess)
     for i in range(n // LANES):
-        here = load_from(x + LANES * i)
-        values = on_lines(table, lines + LANES * i, here)
-        store_at(left + LANES * i, where(exceeds(a, here), values, extreme))
-        store_at(right + LANES * i, where(exceeds(here, b), values, extreme))
+        halves_on_lines(&f, pool, lines + LANES * i, load_from(x + LANES * i), &lefts, &rights)
+        store_at(left + LANES * i, lefts)
+        store_at(right + LANES * i, rights)
     for i in range(n - n % LANES, n):
-        value = on_piece(table + lines[i], 0, x[i])
+        value = on_piece(pool + f.table + lines[i], 0, x[i])
         left[i] = value if x[i] < f.a else f.extreme
         right[i] = value if x[i] > f.b else f.extreme
 

@@ -32,7 +32,7 @@ cdef void share_out(Task task, void* job, Index first, Index stop, const Team* t
     restore_mode(team.callers_mode)  # a new thread inherits the mode, and later serves other users of OpenMP
     if team.parts_each == 1:
         for part in prange(parts, num_threads=team.threads, schedule="static"):
-            do_part(task, job, first, stop - first, part, parts, threadid())
+            do_part(task, job, first, stop - first, part, parts, part)  # one number for these items, whoever runs them
     else:
         for part in prange(parts, num_threads=team.threads, schedule="dynamic"):
             do_part(task, job, first, stop - first, part, parts, threadid())

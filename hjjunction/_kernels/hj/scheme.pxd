@@ -6,7 +6,12 @@ from hjjunction._kernels.common.basics cimport Index, Input, Output, larger, mul
 from hjjunction._kernels.common.loop cimport Loop
 from hjjunction._kernels.common.records cimport Shape
 from hjjunction._kernels.common.second_order cimport sharpened_halves
-from hjjunction._kernels.common.shapes cimport both_halves
+from hjjunction._kernels.common.shapes cimport (
+    RUN, both_halves, find_lines, halves_on_lines, halves_on_one_piece, is_table, right_half
+)
+from hjjunction._kernels.common.vectors cimport (
+    LANES, Vector, filled_with, larger_of, load_from, multiply_add_of, product_of, shifted_in, store_at
+)
 from hjjunction._kernels.hj.records cimport Edge
 
 
@@ -85,10 +90,42 @@ cdef inline void gradients(Input u, Index n, double inverse_dx, Output p) noexce
         p[i] = (u[i + 1] - u[i]) * inverse_dx
 
 
+cdef inline void update_nodes(Input u, Index first, Step step, Vector plus, Vector minus, Output new) noexcept nogil:
+    """A vector of them, from the halves of H before and after each."""
+    cdef Vector decayed = product_of(filled_with(step.decay), load_from(u + first))
+    store_at(new + first, multiply_add_of(filled_with(-step.gain), larger_of(plus, minus), decayed))
+
+
 cdef inline void update_from_halves(Input u, Index n, Step step, Input minus, Input plus, Output new) noexcept nogil:
     cdef Index i
     for i in range(1, n - 1):
         new[i] = multiply_add(-step.gain, larger(plus[i - 1], minus[i]), step.decay * u[i])
+
+
+cdef inline void update_from_table(const Shape* shape, const double* pool, Input u, Index n, Step step, Input p,
+                                   Output new) noexcept nogil:
+    """The same at order 1, for more than a run of nodes. They are updated while the look-ups wait for the cache."""
+    cdef Shape H = shape[0]
+    cdef int lines[<int>RUN]
+    cdef double minus[<int>RUN]
+    cdef double plus[<int>RUN]
+    cdef Vector falling, rising, before
+    cdef Index i, first = 1, guess = 0
+    while first < n - 1:
+        first = min(first, n - 1 - RUN)  # a last run that overlaps the one before is quicker than a short one
+        before = filled_with(right_half(&H, pool, p[first - 1]))
+        if halves_on_one_piece(&H, pool, p + first, minus, plus, &guess):
+            for i in range(RUN // LANES):
+                falling, rising = load_from(minus + LANES * i), load_from(plus + LANES * i)
+                update_nodes(u, first + LANES * i, step, shifted_in(before, rising), falling, new)
+                before = rising
+        else:
+            find_lines(&H, pool, p + first, RUN, lines, guess)
+            for i in range(RUN // LANES):
+                halves_on_lines(&H, pool, lines + LANES * i, load_from(p + first + LANES * i), &falling, &rising)
+                update_nodes(u, first + LANES * i, step, shifted_in(before, rising), falling, new)
+                before = rising
+        first += RUN
 
 
 cdef inline void update_by_halves(const Loop* loop, const Edge* edge, Step step, double* u, Index n, double* new,
@@ -99,6 +136,9 @@ cdef inline void update_by_halves(const Loop* loop, const Edge* edge, Step step,
     cdef double* minus = work + loop.row_length
     cdef double* plus = work + 2 * loop.row_length
     gradients(u, n, step.shrink * edge.inverse_dx, p)
+    if loop.order == 1 and is_table(H) and n >= RUN + 2:
+        update_from_table(H, loop.pool, u, n, step, p, new)
+        return
     if loop.order == 1:
         both_halves(H, loop.pool, p, n - 1, minus, plus)
     else:

@@ -8,7 +8,7 @@ from hjjunction._kernels.common.schedules cimport current_values, seek
 from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.threads cimport flush_denormals, restore_mode
 from hjjunction._kernels.common.time_loop cimport point_to_formulas
-from hjjunction._kernels.road.records cimport Equipment, Link, LinkState, Node, NodeKind, NodeState
+from hjjunction._kernels.road.records cimport Link, LinkState, Node, NodeKind, NodeState
 from hjjunction._kernels.road.roads cimport Roads, point_to_tables, point_to_traffic
 from hjjunction._kernels.road.scheme cimport conserve
 from hjjunction._kernels.road.tape cimport (

@@ -137,9 +137,10 @@ cdef inline void follow_lanes(const Roads* roads, Bundle* bundle, Index end, Vec
     if bending:
         for lane in range(bundle.count):
             if bending >> lane & 1:
-                append(roads.corners, ROAD_TRACES * bundle.roads[lane] + end, roads.step_start,
+                append(roads.bundled_corners, ROAD_TRACES * bundle.roads[lane] + end, roads.step_start,
                        lanes_of(&line.previous)[lane])
-        expected, line.slope = where(bends, count, expected), where(bends, difference_of(count, line.previous), line.slope)
+        expected = where(bends, count, expected)
+        line.slope = where(bends, difference_of(count, line.previous), line.slope)
         tolerance = sum_of(product_of(filled_with(0.1), size_of(line.slope)), bundle.floor)
         line.tolerance = where(bends, product_of(filled_with(roads.coarseness[0]), tolerance), line.tolerance)
     line.previous, line.expected = count, expected

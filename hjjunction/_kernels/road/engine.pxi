@@ -46,7 +46,7 @@ cdef struct Run:
     Roads roads
     Agenda agenda
     Bundle* bundles
-    Corners** logs  # by thread, from the second on
+    Corners** logs  # two for each thread but the first, which writes to the run's own
 
 
 def node_work_size(node_table, crossing_table):
@@ -70,7 +70,7 @@ cdef inline const Roads* roads_for(const Run* run, int thread, Roads* own) noexc
     if thread == 0:
         return &run.roads
     own[0] = run.roads
-    own.corners = run.logs[thread]
+    own.corners, own.bundled_corners = run.logs[2 * thread], run.logs[2 * thread + 1]
     return own
 
 
@@ -163,7 +163,7 @@ cdef inline void for_all_parts(Task task, Run* run, Index level, Index items) no
     if items >= run.roads.loop.shared_from:
         run_task(task, run, first, stop, &run.roads.loop.team)
         for thread in range(1, run.roads.loop.team.threads):
-            move_all(run.logs[thread], run.roads.corners)
+            move_all(run.logs[2 * thread], run.roads.corners)
     elif items:
         task(run, first, stop, 0)
 
@@ -203,6 +203,8 @@ cdef void publish(void* job) noexcept nogil:
     cdef Roads* roads = <Roads*>job
     cdef const LinkState* now
     cdef Index index, road
+    for index in range(1, roads.loop.team.threads):  # a bundle has stayed with one thread since this was last done
+        move_all((<Run*>job).logs[2 * index + 1], roads.corners)
     run_task(unpack_bundles, job, 0, roads.levels * (<Run*>job).agenda.parts_in_a_level, &roads.loop.team)
     for index in range(roads.first_link[roads.levels]):
         road, now = roads.links[index].road, roads.link_states + index
@@ -260,12 +262,13 @@ cdef class RoadEngine(Engine):
 
     cdef open_logs(self, Log main, Index threads):
         cdef Log log
-        cdef Index thread
-        self.roads.corners, self.run.logs = &main.corners, <Corners**>self.allocate(threads * sizeof(Corners*))
-        for thread in range(1, threads):
+        cdef Index number
+        self.roads.corners = self.roads.bundled_corners = &main.corners
+        self.run.logs = <Corners**>self.allocate(2 * threads * sizeof(Corners*))
+        for number in range(2, 2 * threads):
             log = Log()
             self.arrays.append(log)
-            self.run.logs[thread] = &log.corners
+            self.run.logs[number] = &log.corners
 
     cdef void* allocate(self, Index size) except NULL:
         """Zeros that start a cache line, and last as long as the engine."""

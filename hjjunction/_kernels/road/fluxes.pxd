@@ -99,9 +99,9 @@ cdef inline void update_in_one_pass(const Shape* f, int form, double* density, I
 
 
 cdef inline void update_rows(const Shape* f, int form, Vector* rows, Index count, double ratio) noexcept nogil:
-    """A tile in lanes: see lanes.pxd. Each flux is found two rows ahead of its use, so that the processor need not wait.
+    """A tile in lanes: see lanes.pxd. Beyond both ends, the end cell goes on.
 
-    Beyond both ends, the end cell goes on.
+    Each flux is found two rows ahead of its use, so that the processor need not wait for it.
     """
     cdef Diagrams d = in_all_lanes(f)
     cdef Vector ratios = filled_with(ratio), last = rows[count - 1], ahead, later

@@ -41,7 +41,8 @@ cdef struct Roads:
     Trace* traces
     Line* lines  # two for each road, and then by trace
     Watch* watches  # by link
-    Corners* corners  # each thread has its own
+    Corners* corners  # each thread has its own two logs
+    Corners* bundled_corners  # of the counts that bundles follow
     double* coarseness  # of the traces; 0 if none are kept
     Overflow* overflows  # by link; NULL unless roads may overflow
     # Trips. Without them `legs` is NULL. Rerouting changes even the tables.

@@ -4,7 +4,6 @@ import copy
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hjjunction._base.checks import Array, positive
 from hjjunction._engine.tables import Growing, records
@@ -115,14 +114,14 @@ class Recording:
             self._batches, self._held = [(owners[kept], times[kept], values[kept])], int(kept.sum())
         self._most = max(self._most, 2 * self._held)  # logs of signals cannot be thinned
 
-    def finished(self) -> tuple[NDArray[np.int64], Array, Array, Array]:
-        """Where each trace's corners start, their times and values, and each trace's last value."""
+    def finished(self) -> tuple[list[Any], Array]:
+        """The corners, as `corners.gather` takes them, and each trace's last value."""
         self._drain()
         previous, own = self._lines.array["previous"], ROAD_TRACES * self._roads
         last = np.concatenate([self._traces.array["value"][:own], previous[own:]])
         last[_ENTERED:own:ROAD_TRACES] = previous[0 : 2 * self._roads : 2]
         last[_EXITED:own:ROAD_TRACES] = previous[1 : 2 * self._roads : 2]
-        return *corners.gather(self._batches, self._traces.size), last
+        return self._batches.copy(), last
 
     def _drain(self) -> None:
         batch = self._log.drain()

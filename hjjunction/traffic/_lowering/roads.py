@@ -97,7 +97,7 @@ class RoadTables:
             (arrays["shapes"]["pieces"][self.links["shape"]] == 0) & (self.links["equipment"] == NONE) & (order == 1)
         )
         least = kernel.node_work_size(nodes, crossings)
-        arrays |= tile_tables(self.links, "cells", arrays["shapes"], order, threads, least, in_lanes)
+        arrays |= tile_tables(self.links, "cells", order, threads, least, in_lanes)
         arrays |= {"links": self.links, "nodes": self.nodes.records}
         return arrays | {"first_link": self._first_link, "first_node": self._first_node}
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hjjunction._base.checks import Array
+from hjjunction._base.checks import Array, assign
 from hjjunction._base.errors import InputError
 from hjjunction._kernels.road.sums import road_sums
 from hjjunction.traffic._lowering.restrictions import Restriction
@@ -119,10 +118,13 @@ class Record:
     overflow: dict[str, float]  # the most vehicles that each road held beyond its cells
     trips: TripRecord | None
 
-    @cached_property
+    @property
     def timeline(self) -> Timeline:
         assert self.recorded is not None
-        return self.recorded() if callable(self.recorded) else self.recorded
+        if not callable(recorded := self.recorded):
+            return recorded
+        assign(self, recorded=(timeline := recorded()))  # which frees what it was made from
+        return timeline
 
     def need_timeline(self, what: str) -> None:
         if self.recorded is None:

@@ -18,7 +18,6 @@ from hjjunction.traffic._results.driving import path
 from hjjunction.traffic._results.passage import Passage
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.routes import Route
-from hjjunction.traffic._results.timeline import Timeline
 
 _QUEUED_BELOW = 0.99  # of the speed at capacity
 
@@ -125,7 +124,7 @@ class RoadResult:
         in bays and pockets. A cell that an event holds up below the critical density counts only in part.
         """
         recorded, shape = self._record.recorded, self.diagram._shape
-        if isinstance(recorded, Timeline) and self._passage.keeps_vehicles:
+        if recorded is not None and self._record.scheme == "density" and self._passage.keeps_vehicles:
             return np.asarray(self._passage.queue(self._t + 1e-9 * self._record.dt))
         open_fraction, capacity, limit = self._restricted()
         queued = self.speed < _QUEUED_BELOW * np.minimum(self.diagram.capacity / shape.b, limit)

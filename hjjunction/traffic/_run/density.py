@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -23,7 +24,7 @@ from hjjunction.traffic._routing.streams import Streams
 from hjjunction.traffic._run import rings
 from hjjunction.traffic._run.outcome import Outcome, make_record
 from hjjunction.traffic._run.rerouting import Guidance
-from hjjunction.traffic._run.timeline import make_timeline
+from hjjunction.traffic._run.timeline import prepare_timeline
 
 _CYCLES_AHEAD = 6
 _MOST_STEPS_AHEAD = 10_000  # or as many as the run had
@@ -142,7 +143,7 @@ class RoadRun:
             readings=state.readings,
             updates=(cells + nodes) * self.times.steps,
             gridlock=self._gridlock() if with_gridlock else None,
-            timeline=self.timeline(),
+            timeline=self._prepared_timeline(),
             overflows=state.overflows[tables.link_of_road] if state.overflows.size else None,
             trips=self._trips(),
         )
@@ -167,7 +168,7 @@ class RoadRun:
             source=partial(_followed, streams, state.guidance, self._runner.threads),
         )
 
-    def timeline(self) -> Timeline:
+    def _prepared_timeline(self) -> Callable[[], Timeline]:
         recording = self.state.recording
         if recording.coarseness > 1:
             warn(
@@ -175,12 +176,12 @@ class RoadRun:
                 f"trajectories and tables for a part of the run are good to about {0.3 * recording.coarseness:.3g} "
                 "steps, in place of 0.2. Totals and greatest queues are not affected. Raise recording_budget."
             )
-        return make_timeline(self.tables, recording, [road.name for road in self.grid.roads])
+        return prepare_timeline(self.tables, recording, [road.name for road in self.grid.roads])
 
     def timeline_of_a_copy(self) -> Timeline:
         twin = self._twin()
         twin.advance(self.times.steps)
-        return twin.timeline()
+        return twin._prepared_timeline()()
 
     def _twin(self, more_steps: int = 0) -> "RoadRun":
         """A run with a state of its own, which saves nothing."""

@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     readings: Array  # of all detectors
     updates: int
     gridlock: Gridlock | None
-    timeline: Timeline | Callable[[], Timeline]
+    timeline: Callable[[], Timeline]
     overflows: Records | None = None  # by road
     trips: TripRecord | None = None
 

@@ -1,35 +1,42 @@
 """From the road engine's tables and traces to a result's timeline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._engine.tables import FOREVER, NONE, Records, records
+from hjjunction._kernels.road import corners
 from hjjunction.traffic._lowering.crossings import TURN_FACTS
 from hjjunction.traffic._lowering.recording import Recording
 from hjjunction.traffic._lowering.roads import RoadTables
 from hjjunction.traffic._results.timeline import MOVEMENT, Timeline
 
 
-def make_timeline(tables: RoadTables, recording: Recording, names: list[str]) -> Timeline:
-    """The names are those of the roads."""
-    starts, times, values, last_values = recording.finished()
+def prepare_timeline(tables: RoadTables, recording: Recording, names: list[str]) -> Callable[[], Timeline]:
+    """The names are those of the roads. The corners are sorted by trace only when they are first needed."""
+    batches, last_values = recording.finished()
     numbers = {name: number for number, name in enumerate(names)}
     gauges = tables.equipment.gauges.items()
-    return Timeline(
+    return partial(
+        _with_corners,
+        batches,
         t_end=tables.common.t_end,
         coarseness=recording.coarseness,
-        starts=starts,
         last_values=last_values,
-        times=times,
-        values=values,
         movements=_movements(tables, last_values),
         inflows=dict(tables.nodes.inflow_traces),
         gauges=[(numbers[road], gauge["face"], gauge["trace"]) for road, own in gauges for gauge in own],
         stops=list(_stops(tables, numbers)),
         plans={node: plans.copy() for node, plans in tables.nodes.signals.plans.items()},
     )
+
+
+def _with_corners(batches: list[Any], last_values: Array, **others: Any) -> Timeline:
+    starts, times, values = corners.gather(batches, last_values.size)
+    return Timeline(starts=starts, last_values=last_values, times=times, values=values, **others)
 
 
 def _movements(tables: RoadTables, last_values: Array) -> Records:
