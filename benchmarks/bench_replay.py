@@ -1,8 +1,12 @@
 """replaying a corridor for more and more days, and reading, calibrating and reproducing"""
 
 import tempfile
+import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +14,7 @@ import pandas as pd
 from benchmarks.measure import best_times, check, report
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
+from hjjunction.traffic._run.density import RoadRun
 
 DIAGRAM = tr.Triangular(110, 6000, 400)
 STATIONS = 500.0 * np.arange(11)
@@ -26,6 +31,27 @@ def measurements(days: int) -> tr.Measurements:
         return tr.replay(ends, DIAGRAM).simulated
 
 
+def lowering_share(data: tr.Measurements) -> float:
+    """Each trial has other diagrams, and so another step, boundary and initial state. So each is lowered anew."""
+    spent = []
+
+    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            value = function(*arguments)
+            spent.append(time.perf_counter() - began)
+            return value
+
+        return call
+
+    with (
+        mock.patch.object(tr.Simulation, "_unrecorded", timed(tr.Simulation._unrecorded)),
+        mock.patch.object(RoadRun, "_running_engine", timed(RoadRun._running_engine)),
+    ):
+        timed(tr.calibrate)(data, tr.Triangular)
+    return sum(spent[:-1]) / spent[-1]
+
+
 def run() -> None:
     short, long = measurements(7), measurements(70)
     flows = tr.replay(long, DIAGRAM).simulated.flow
@@ -38,6 +64,7 @@ def run() -> None:
     times = best_times({"calibrate": lambda: fitted.append(tr.calibrate(short, tr.Triangular))}, rounds=1)
     check("the calibration", abs(fitted[0].diagrams["0"].jam_density / DIAGRAM.jam_density - 1), 0.05)
     report("calibration on 4 of those 7 days", times["calibrate"], "s")
+    report("calibration: the part of its time that is lowering", lowering_share(short), most=0.1)
 
     day = measurements(1)
     found = tr.reproduce(day)

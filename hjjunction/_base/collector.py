@@ -9,7 +9,8 @@ from contextlib import contextmanager
 def without_collection() -> Iterator[None]:
     """For work that makes many objects and keeps them."""
     was_enabled = gc.isenabled()
-    gc.disable()
+    if was_enabled:  # else another thread may enable it first, and nobody would do so again
+        gc.disable()
     try:
         yield
     finally:

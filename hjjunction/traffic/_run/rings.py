@@ -26,7 +26,7 @@ def full_since(tables: RoadTables, state: RoadState, t: float, dt: float) -> Arr
     if not shut.any():
         return None
     critical = tables.common.arrays()["shapes"]["b"][tables.links["shape"]]
-    dense = (state.now.density[tables.links["start"]] > critical) | (links["displaced"] > 0)
+    dense = (state.now.density[tables.links["start"]] > critical) | ((links["displaced"] > 0) & (links["in_bays"] > 0))
     full = shut & dense  # not merely closed, or never used
     return np.where(full, links["last_open"], np.inf) if full.any() else None
 
