@@ -335,7 +335,9 @@ class Network:
             self._drops.pop(name, None)
 
     def add_detector(self, name: str, road: str, position: float, interval: float = 60.0) -> None:
-        """Measure flow, density and speed at one place. It sums over every step, and changes nothing.
+        """Measure flow, density and speed at one place. It sums over every step, and changes no traffic.
+
+        A road of 1024 cells or more that has one has its queue recorded at every step, as shorter roads do.
 
         Parameters
         ----------

@@ -139,9 +139,26 @@ class Passage:
     def _delay_until(self, t: float) -> float:
         """The area between `due` and `exited`, and by Newell's solution the delay of queued vehicles not yet due."""
         d = (np.arange(_POINTS) + 0.5) / _POINTS * self.length
-        departed = self.left_cells(t - d * (self.jam / self.capacity - 1 / self.speed)) + self.jam * d
-        behind = np.maximum(self.due(t + d / self.speed) - departed, 0.0).mean() * self.length / self.speed
-        return self.due.area(0.0, t) - self.exited.area(0.0, t) + float(behind)
+        behind = np.maximum(self.due(t + d / self.speed) - self._let_through(t, d), 0.0).mean()
+        return self.due.area(0.0, t) - self.exited.area(0.0, t) + float(behind) * self.length / self.speed
+
+    def distance(self, start: float, end: float) -> float:
+        """That driven on it, in long units. The counts at its ends bound it, however short the road."""
+        return self._distance_until(end) - self._distance_until(start)
+
+    def _distance_until(self, t: float) -> float:
+        """From the counts through its cells' far faces, as for the whole run, but by Newell's solution."""
+        total, points = float(self.record.distance[self.index]), min(self.cells, _POINTS)
+        if t <= 0 or t >= self.record.t_end:
+            return total if t > 0 else 0.0
+        d = ((np.arange(points) + 0.5) * self.cells / points - 0.5) * self.width
+        passed = np.minimum(self.due(t + d / self.speed), self._let_through(t, d))
+        passed = np.maximum(passed, self.left_cells(t)) - self.due(d / self.speed)
+        return min(max(float(passed.mean()) * self.length / self.record.units.long_length, 0.0), total)
+
+    def _let_through(self, t: float, d: Array) -> Array:
+        """The most vehicles that can have passed at each distance from its end, for the queue ahead."""
+        return np.asarray(self.left_cells(t - d * (self.jam / self.capacity - 1 / self.speed)) + self.jam * d)
 
     def _length(self, kind: int) -> Jumps:
         cells = self.timeline.jumps(ROAD_TRACES * self.index + kind)

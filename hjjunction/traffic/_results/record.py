@@ -143,4 +143,4 @@ def vehicles_and_distance(
 ) -> tuple[Array, Array]:
     """By road: the vehicles in its cells, and the distance driven, from the counts through each cell's far face."""
     total, through_faces = road_sums(initial, np.ascontiguousarray(density), cells)
-    return total * widths, widths * (cells * entered + widths * through_faces)
+    return total * widths, widths * np.maximum(cells * entered + widths * through_faces, 0.0)

@@ -239,7 +239,8 @@ class Result(Mapping[str, RoadResult]):
 
         The columns are ``from_node``, ``to_node``, ``entered``, ``exited``, ``length``, ``lanes``, ``mean_flow``,
         ``mean_speed``, ``total_travel_time``, ``total_delay``, ``mean_delay`` (for one vehicle), ``max_queue`` (the
-        greatest length of queue) and ``back_of_queue`` (its furthest reach from the road's end).
+        greatest length of queue) and ``back_of_queue`` (its furthest reach from the road's end). On a road of 1024
+        cells or more, a brief peak of those two may be missed: see :doc:`/results`.
         """
         from hjjunction.traffic._results.tables import road_table
 

@@ -74,10 +74,9 @@ def road_table(record: Record, roads: Mapping[str, RoadResult], start: float, en
 
 
 def _part_of_run(road: Passage, start: float, end: float) -> tuple[float, ...]:
-    units, delay = road.record.units, road.delay(start, end)
+    delay = road.delay(start, end)
     time = max(road.initial * (end - start) + road.entered.area(start, end) - road.exited.area(start, end), delay)
-    distance = (time - delay) * road.speed / units.long_length
-    return road.entered.gain(start, end), road.exited.gain(start, end), time, delay, distance
+    return road.entered.gain(start, end), road.exited.gain(start, end), time, delay, road.distance(start, end)
 
 
 def _queues(record: Record, roads: Mapping[str, RoadResult], start: float, end: float) -> dict[str, Array]:

@@ -159,3 +159,18 @@ def test_movements_sum_to_their_roads(seed):
     for name, road in result.items():
         if not result.node(road.from_node).entered[-1]:
             assert arriving.get(name, 0) == pytest.approx(road.entered[-1], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*outgrew its budget")
+@pytest.mark.parametrize(("length", "budget"), [(1, None), (3, None), (30, 0.004)])
+def test_mean_flow_over_whole_cycles_is_the_demand_however_short_the_road(length, budget):
+    network = chain([300, length, 300], 600, URBAN)
+    network.set_node(2, tr.Signal([tr.Phase(30, [1], all_red=30)]))
+    table = tr.simulate(network, 3600, recording_budget=budget).road_table(900, 1800)
+    assert table["mean_flow"].tolist() == pytest.approx([600] * 3, rel=0.02 if budget else 1e-6)
+
+
+def test_mean_flow_counts_the_distance_of_a_platoon_that_is_still_on_the_road():
+    # At 15 m/s, 10 vehicles that enter over 50 s have driven 35 s on average by t = 60, so 5.25 km in all.
+    table = tr.simulate(chain([3000], {0: 720, 50: 0}, URBAN), 400).road_table(0, 60)
+    assert table.loc["0", "mean_flow"] == pytest.approx(5.25 / 3 * 60, rel=0.02)
