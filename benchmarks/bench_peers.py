@@ -61,8 +61,8 @@ def run() -> None:
             from benchmarks import peer_numba
 
             on_rough_data()
-            # Eight nodes take three minima, two products and two multiply-adds, which share two pipes: 3.5 cycles.
-            limit = peer_numba.clock_rate() * 8 / 3.5
+            # Eight nodes take three minima and two subtractions, which share two pipes: 2.5 cycles.
+            limit = peer_numba.clock_rate() * 8 / 2.5
             report("Limit of the HJ loop at this clock rate", limit / 1e9, "1e9 cells/s")
             report("Part of that limit reached by the whole call", FIGURES["HJ engine: rate, tuned"] * 1e9 / limit)
 

@@ -4,7 +4,14 @@ from hjjunction._kernels.road.roads cimport Roads
 
 cdef enum:
     MOST_PLAIN_WAYS = 8  # into a plain node, and out of it
-    WORDS_AHEAD = 32  # by which the states of plain nodes' links are fetched early
+    WAYS_AHEAD = 32  # by which the states of plain nodes' links are fetched early
+
+
+cdef struct PlainNode:
+    # Its links, and its fractions by way in and out, follow those of the one before. Unused roads are left out.
+    int number
+    short ins
+    short outs
 
 
 cdef struct Part:
@@ -12,8 +19,9 @@ cdef struct Part:
     Index stop_bundle
     Index first_link  # of the loose ones
     Index stop_link
-    Index first_word  # of the plain nodes
-    Index stop_word
+    Index first_plain_node
+    Index stop_plain_node
+    Index first_way
     Index first_fraction
     Index first_node  # of the loose ones
     Index stop_node
@@ -29,7 +37,8 @@ cdef struct Agenda:
     Index rows  # of all bundles' cells
     int* members  # by bundle and lane: links
     char* shows_ends  # by bundle
-    int* words  # as plain_nodes.pxd says
+    PlainNode* plain_nodes
+    int* ways  # their links
     double* fractions
 
 

@@ -244,7 +244,7 @@ cdef class Planner:
         return ins, outs
 
     cdef (Index, Index) describe_node(self, Item* item) noexcept:
-        """Returns the words and the fractions that it needs."""
+        """Returns the ways and the fractions that it needs."""
         cdef const Node* node = self.roads.nodes + item.number
         cdef Index ins, outs
         if not is_plain(node):
@@ -253,39 +253,39 @@ cdef class Planner:
             return 0, 0
         ins, outs = self.used_ways(node)
         item.kind, item.size, item.cost = ins, outs, ins + outs + ins * outs // 4 if ins else 0
-        return 3 + ins + outs, ins * outs
+        return ins + outs, ins * outs
 
     cdef plan_nodes(self):
         cdef Agenda* agenda = self.agenda
-        cdef Index index, place, count, words, fractions, word = 0, fraction = 0, loose = 0
+        cdef Index index, place, count, ways, fractions, way = 0, fraction = 0, plain = 0, loose = 0
         cdef const Item* item
         cdef Part* part
         for place in range(self.node_count):
-            words, fractions = self.describe_node(self.nodes + place)
-            word, fraction = word + words, fraction + fractions
-        agenda.words = <int*>zeros(self.kept, (word + WORDS_AHEAD) * sizeof(int))
+            ways, fractions = self.describe_node(self.nodes + place)
+            way, fraction = way + ways, fraction + fractions
+        agenda.ways = <int*>zeros(self.kept, (way + WAYS_AHEAD) * sizeof(int))
         agenda.fractions = <double*>zeros(self.kept, fraction * sizeof(double))
-        count, place, word, fraction = self.sort(self.nodes, self.roads.first_node), 0, 0, 0
+        count, place, way, fraction = self.sort(self.nodes, self.roads.first_node), 0, 0, 0
+        agenda.plain_nodes = <PlainNode*>zeros(self.kept, count * sizeof(PlainNode))
         agenda.loose_nodes = <Index*>zeros(self.kept, count * sizeof(Index))
         for index in range(self.part_count):
             part = agenda.parts + index
-            part.first_word, part.first_fraction, part.first_node = word, fraction, loose
+            part.first_plain_node, part.first_way, part.first_fraction, part.first_node = plain, way, fraction, loose
             while place < count and self.nodes[place].part == index:
                 item, place = self.nodes + place, place + 1
                 if item.kind >= LOOSE:
                     agenda.loose_nodes[loose], loose = item.number, loose + 1
-                else:
-                    self.write_node(item, agenda.words + word, agenda.fractions + fraction)
-                    word, fraction = word + 3 + item.kind + item.size, fraction + item.kind * item.size
-            part.stop_word, part.stop_node = word, loose
+                    continue
+                agenda.plain_nodes[plain] = PlainNode(number=item.number, ins=item.kind, outs=item.size)
+                self.list_ways(self.roads.nodes + item.number, agenda.ways + way, agenda.fractions + fraction)
+                plain, way, fraction = plain + 1, way + item.kind + item.size, fraction + item.kind * item.size
+            part.stop_plain_node, part.stop_node = plain, loose
 
-    cdef void write_node(self, const Item* item, int* words, double* fractions) noexcept:
-        cdef const Node* node = self.roads.nodes + item.number
-        cdef Index way, column, word = 3, fraction = 0
-        words[0], words[1], words[2] = item.number, item.kind, item.size
+    cdef void list_ways(self, const Node* node, int* links, double* fractions) noexcept:
+        cdef Index way, column, link = 0, fraction = 0
         for way in range(node.ways_in + node.ways_out):
             if self.facts_at(node, way).is_used:
-                words[word], word = self.link_at(node, way), word + 1
+                links[link], link = self.link_at(node, way), link + 1
                 for column in range(node.ways_out if way < node.ways_in else 0):
                     if self.facts_at(node, node.ways_in + column).is_used:
                         fractions[fraction], fraction = self.fraction(node, way, column), fraction + 1

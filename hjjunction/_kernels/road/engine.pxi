@@ -12,7 +12,7 @@ from hjjunction._kernels.common.shapes cimport is_mirrored
 from hjjunction._kernels.common.threads cimport Task, run_task
 from hjjunction._kernels.common.time_loop cimport Engine
 from hjjunction._kernels.common.vectors cimport LANES, Vector
-from hjjunction._kernels.road.agenda cimport Agenda, Part, make_agenda
+from hjjunction._kernels.road.agenda cimport Agenda, Part, PlainNode, make_agenda
 from hjjunction._kernels.road.bundles cimport (
     Bundle, exchange_state, expect_bundle, expect_exchange, start_bundle, update_bundle
 )
@@ -88,17 +88,19 @@ cdef void update_nodes(void* job, Index first, Index stop, int thread) noexcept 
     cdef const Roads* roads = roads_for(run, thread, &own)
     cdef double* work = work_of(&roads.loop, thread)
     cdef const Part* part
-    cdef const int* words
+    cdef const int* links
     cdef const double* fractions
-    cdef Index index, node
+    cdef PlainNode node
+    cdef Index index, place, number
     for index in range(first, stop):
         part = run.agenda.parts + index
-        words, fractions = run.agenda.words + part.first_word, run.agenda.fractions + part.first_fraction
-        while words < run.agenda.words + part.stop_word:
-            if not pass_plain_node(roads.link_states, words, fractions, roads.dt):
-                node = words[0]
-                update_loose_nodes(roads, &node, 1, work)
-            words, fractions = words + 3 + words[1] + words[2], fractions + words[1] * words[2]
+        links, fractions = run.agenda.ways + part.first_way, run.agenda.fractions + part.first_fraction
+        for place in range(part.first_plain_node, part.stop_plain_node):
+            node = run.agenda.plain_nodes[place]
+            if not pass_plain_node(roads.link_states, links, fractions, node.ins, node.outs, roads.dt):
+                number = node.number
+                update_loose_nodes(roads, &number, 1, work)
+            links, fractions = links + node.ins + node.outs, fractions + node.ins * node.outs
         update_loose_nodes(roads, run.agenda.loose_nodes + part.first_node, part.stop_node - part.first_node, work)
 
 

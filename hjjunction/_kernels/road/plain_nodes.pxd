@@ -1,10 +1,8 @@
 # Nodes that only turn traffic by fixed fractions. Mostly there is room for all that comes, which takes a few
 # operations and a few bytes to find. The flows are then those of `pass_turns`, to the bit.
-#
-# Each is a row of words: its number, its ways in and out, and then their links. Roads that stay empty are left out.
 
 from hjjunction._kernels.common.basics cimport Index, prefetch
-from hjjunction._kernels.road.agenda cimport MOST_PLAIN_WAYS, WORDS_AHEAD
+from hjjunction._kernels.road.agenda cimport MOST_PLAIN_WAYS, WAYS_AHEAD
 from hjjunction._kernels.road.records cimport LinkState
 
 
@@ -15,8 +13,8 @@ cdef inline bint pass_freely(LinkState* states, const int* links, const double* 
     cdef double loads[<int>MOST_PLAIN_WAYS]
     cdef bint scarce = False
     cdef Index i, j
-    for i in range(3 + ins + outs):  # some of these words are no links, which does no harm
-        prefetch(states + links[i + WORDS_AHEAD - 3])
+    for i in range(ins + outs):
+        prefetch(states + links[i + WAYS_AHEAD])
     for i in range(ins):
         offers[i] = states[links[i]].demand
     for j in range(outs):
@@ -33,18 +31,17 @@ cdef inline bint pass_freely(LinkState* states, const int* links, const double* 
     return True
 
 
-cdef inline bint pass_plain_node(LinkState* states, const int* words, const double* fractions, double span
-                                 ) noexcept nogil:
+cdef inline bint pass_plain_node(LinkState* states, const int* links, const double* fractions, Index ins, Index outs,
+                                 double span) noexcept nogil:
     """The commonest sizes are passed as constants, so that they need no loops. Nodes are sorted by size."""
-    cdef int ins = words[1], outs = words[2]
     if ins == 1 and outs == 1:
-        return pass_freely(states, words + 3, fractions, 1, 1, span)
+        return pass_freely(states, links, fractions, 1, 1, span)
     if ins == 2 and outs == 2:
-        return pass_freely(states, words + 3, fractions, 2, 2, span)
+        return pass_freely(states, links, fractions, 2, 2, span)
     if ins == 1 and outs == 2:
-        return pass_freely(states, words + 3, fractions, 1, 2, span)
+        return pass_freely(states, links, fractions, 1, 2, span)
     if ins == 2 and outs == 1:
-        return pass_freely(states, words + 3, fractions, 2, 1, span)
+        return pass_freely(states, links, fractions, 2, 1, span)
     if ins == 3 and outs == 3:
-        return pass_freely(states, words + 3, fractions, 3, 3, span)
-    return pass_freely(states, words + 3, fractions, ins, outs, span)
+        return pass_freely(states, links, fractions, 3, 3, span)
+    return pass_freely(states, links, fractions, ins, outs, span)
