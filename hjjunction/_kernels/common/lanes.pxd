@@ -3,7 +3,7 @@
 #
 #     points   0 1 2 3 4 5 6 7 8 9 10 11       rows   0 3 6 9 | 1 4 7 10 | 2 5 8 11
 
-from hjjunction._kernels.common.basics cimport Index
+from hjjunction._kernels.common.basics cimport Index, copy
 
 
 cdef struct Rows:
@@ -17,7 +17,7 @@ cdef inline Rows rows_for(Index points, Index lanes, double* space) noexcept nog
 
 
 cdef inline void exchange_points(Rows rows, Index first, Index stop, double* points, bint packs) noexcept nogil:
-    """Copy `points` to the tile's points from `first` up to `stop`, or back."""
+    """Copy `points` to the tile's points from `first` up to `stop`, or back. As bytes, they move more quickly."""
     cdef Index i, lane, row, count
     cdef double* own
     while first < stop:
@@ -25,8 +25,8 @@ cdef inline void exchange_points(Rows rows, Index first, Index stop, double* poi
         own, count = rows.values + row * rows.lanes + lane, min(stop - first, rows.count - row)
         if packs:
             for i in range(count):
-                own[i * rows.lanes] = points[i]
+                copy(own + i * rows.lanes, points + i, 1)
         else:
             for i in range(count):
-                points[i] = own[i * rows.lanes]
+                copy(points + i, own + i * rows.lanes, 1)
         first, points = first + count, points + count

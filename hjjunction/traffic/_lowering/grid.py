@@ -30,10 +30,10 @@ class Cells:
         self.counts = indices(counts)
         self.starts = indices([0, *counts]).cumsum()
         self.lengths = np.array([road.length for road in self.roads])
-        self.initial = np.zeros(self.starts[-1])
+        self.initial, self.has_vehicles = np.zeros(self.starts[-1]), np.zeros(len(self.roads), bool)
         for index, road in enumerate(self.roads):
             if not isinstance(road.density, float) or road.density:
-                density = self.of_road(self.initial, index)
+                density, self.has_vehicles[index] = self.of_road(self.initial, index), True
                 fill_cells(road.density, road.length, density)
                 if callable(road.density):
                     check_density(density.min(), density.max(), road, f"Road {road.name!r}: density")
@@ -74,6 +74,7 @@ class RoadGrid(Cells):
         if excess.max() > 1:
             self.levels = indices(np.ceil(np.log2(np.maximum(excess, 1.0))))
             self._lengthen_shortest(excess)
+        self.initial_sums = np.add.reduceat(self.initial, self.starts[:-1])  # by road
 
     def check_controllable(self) -> None:
         """Control can take densities beyond the bounds that the step was chosen for."""

@@ -40,7 +40,6 @@ class RoadTables:
         self.traces = TraceTables(capacities, grid.dt, recorded)
         inverse_widths = tables.units.long_length * grid.counts / grid.lengths
         jams = np.array([road.jam_density for road in roads])
-        initial = np.add.reduceat(grid.initial, grid.starts[:-1])
         by_level = grid.levels.argsort(kind="stable")
         self.link_of_road, self.levels = by_level.argsort(), grid.levels[by_level]
         self.links = records(
@@ -53,8 +52,8 @@ class RoadTables:
             equipment=NONE,
             road=np.arange(len(roads)),
             inverse_width=inverse_widths,
-            has_vehicles=np.logical_or.reduceat(grid.initial != 0, grid.starts[:-1]),
-            room=(jams * grid.counts - initial) / inverse_widths,
+            has_vehicles=grid.has_vehicles,
+            room=(jams * grid.counts - grid.initial_sums) / inverse_widths,
             scan_every=HALO << np.log2(np.maximum(grid.counts // _CELLS_A_BLOCK, 1)).astype(np.int64),
         )[by_level]
         links = dict(zip(network.roads, self.link_of_road.tolist(), strict=True))
@@ -65,7 +64,7 @@ class RoadTables:
         self.layout = Layout(
             grid.initial.size, len(roads), len(self.nodes.gates), len(self.nodes.share_ports), destinations
         )
-        self.initial_vehicles = initial / inverse_widths
+        self.initial_vehicles = grid.initial_sums / inverse_widths
         self._capacities = capacities
         self._initial, self._detectors = grid.initial, len(network.detectors)
         levels = np.arange(self.levels[-1] + 2)

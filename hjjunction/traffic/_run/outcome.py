@@ -41,7 +41,7 @@ def make_record(
     network, units = grid.network, grid.network._units
     final, history = outcome.final, outcome.history
     widths = grid.lengths / grid.counts / units.long_length
-    initial = np.add.reduceat(grid.initial, grid.starts[:-1]) * widths
+    initial = grid.initial_sums * widths
     beyond, overflow = np.zeros(len(grid.roads)), {}
     if outcome.overflows is not None:
         beyond = outcome.overflows["vehicles"]
