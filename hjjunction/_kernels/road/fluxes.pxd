@@ -1,7 +1,7 @@
 # The Godunov flux of a diagram in closed form, for a vector of faces, and the loops along one road that use it.
 
 from hjjunction._kernels.common.basics cimport Index, multiply_add
-from hjjunction._kernels.common.records cimport LINES, MIRRORED, PARABOLA, Shape
+from hjjunction._kernels.common.records cimport LINES, MIRRORED, PARABOLA, QUADRATICS, Shape
 from hjjunction._kernels.common.vectors cimport (
     LANES, Vector, difference_of, filled_with, first_of, lanes_of, larger_of, load_from, multiply_add_of, product_of,
     shifted_in, shifted_out, smaller_of, store_at
@@ -62,10 +62,8 @@ cdef inline double flux_after(const Diagrams* d, int form, const double* cell) n
     return first_of(godunov_fluxes(d, form, filled_with(cell[0]), filled_with(cell[1])))
 
 
-cdef inline void closed_form_fluxes(const Shape* f, const double* density, Index n, double* flux) noexcept nogil:
-    """Write flux[1 : n]."""
+cdef inline void fluxes_in_form(const Shape* f, int form, const double* density, Index n, double* flux) noexcept nogil:
     cdef Diagrams d = in_all_lanes(f)
-    cdef int form = form_of(f)
     cdef Index i = 1
     while i + LANES <= n:
         store_at(flux + i, godunov_fluxes(&d, form, load_from(density + i - 1), load_from(density + i)))
@@ -73,6 +71,16 @@ cdef inline void closed_form_fluxes(const Shape* f, const double* density, Index
     while i < n:
         flux[i] = flux_after(&d, form, density + i - 1)
         i += 1
+
+
+cdef inline void closed_form_fluxes(const Shape* f, const double* density, Index n, double* flux) noexcept nogil:
+    """Write flux[1 : n]."""
+    if form_of(f) == LINES:
+        fluxes_in_form(f, LINES, density, n, flux)
+    elif form_of(f) == MIRRORED:
+        fluxes_in_form(f, MIRRORED, density, n, flux)
+    else:
+        fluxes_in_form(f, QUADRATICS, density, n, flux)
 
 
 cdef inline void update_in_one_pass(const Shape* f, int form, double* density, Index n, double ratio,
