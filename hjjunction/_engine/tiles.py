@@ -13,7 +13,7 @@ from hjjunction._kernels.common.tiles import HALO, WORK_ROWS, cut_points
 _TILED_FROM = 1024  # points; on shorter items the stubs cost more than the tiles save
 _TILE = 1664  # with its halos, twice over, it fits a first-level cache of 32 KiB
 _TILE_IN_LANES = 3456  # it is updated in place, so it fits that cache once
-_TILE_AT_ORDER_2 = 640  # whose passes use five rows
+_TILE_OF_MANY_PASSES = 640  # which use four rows or five
 _BEYOND_LANES = 24  # points that fill a tile's last rows, and that its loops look ahead to
 VECTOR = 4  # values
 
@@ -24,13 +24,13 @@ def is_long(points: Any) -> Any:
 
 
 def tile_tables(
-    items: Records, points: str, order: int, threads: int, least: int, in_lanes: Any, varying: Any = None
+    items: Records, points: str, threads: int, least: int, in_lanes: Any, many_passes: Any, varying: Any = None
 ) -> dict[str, Any]:
     """Cut the `tiled` items into tiles, and make each thread's work space, of `least` values or more.
 
     `points` is the field with the items' sizes. The cuts do not depend on the number of threads. Items that are
     marked in `varying` read coefficients at every point, which share the cache with a tile. Those in `in_lanes`
-    are laid out as `lanes.pxd` says.
+    are laid out as `lanes.pxd` says, and those in `many_passes` need more rows of the work space.
     """
     cuts: list[int] = []
     owners: list[int] = []
@@ -39,7 +39,7 @@ def tile_tables(
     for index in items["tiled"].nonzero()[0].tolist():
         item = items[index]
         varies = varying is not None and varying[index]
-        most = _TILE_AT_ORDER_2 if order == 2 else _TILE // 2 if varies else _TILE  # four rows in place of two
+        most = _TILE_OF_MANY_PASSES if many_passes[index] else _TILE // 2 if varies else _TILE  # four rows, or two
         own = cut_points(item["start"], item[points], _TILE_IN_LANES if in_lanes[index] else most)
         if varies:  # so that a tile's coefficients are aligned as its values are
             own[:-1] = [cut - (cut - own[0]) % VECTOR for cut in own[:-1]]

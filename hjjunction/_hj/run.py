@@ -87,7 +87,8 @@ class HJRun:
         }
         arrays: dict[str, Any] = tables.arrays() | {"edges": edges, "vertices": vertex_table, "ends": ends}
         arrays |= {"coefficients": coefficients, "discount": mesh.graph.discount, "level": limits.level}
-        arrays |= tile_tables(edges, "nodes", order, threads, 0, edges["kind"] == EdgeKind.CENTRED, varying)
+        in_lanes, many_passes = edges["kind"] == EdgeKind.CENTRED, np.full(len(edges), order == 2)
+        arrays |= tile_tables(edges, "nodes", threads, 0, in_lanes, many_passes, varying)
         history, self._is_tilted = self.history, may_tilt and bool((edges["tilt"] != 0).any() or edges["drift"].any())
         if self._is_tilted and grid.save_times[0] == 0:  # so that the data are kept as they were given
             history[0], history = mesh.u, history[1:]

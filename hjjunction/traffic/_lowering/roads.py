@@ -92,11 +92,10 @@ class RoadTables:
             pressed = nodes[(nodes["crossing"] != NONE) & (crossings["max_pressure"][nodes["crossing"]] != 0)]
             for first, ins, outs in pressed[["ports", "ways_in", "ways_out"]].tolist():
                 self.links["tiled"][self.nodes.ports[first : first + ins + outs]] = False
-        in_lanes = (
-            (arrays["shapes"]["pieces"][self.links["shape"]] == 0) & (self.links["equipment"] == NONE) & (order == 1)
-        )
+        many_passes = (arrays["shapes"]["pieces"][self.links["shape"]] > 0) | (order == 2)
+        in_lanes = ~many_passes & (self.links["equipment"] == NONE)
         least = kernel.node_work_size(nodes, crossings)
-        arrays |= tile_tables(self.links, "cells", order, threads, least, in_lanes)
+        arrays |= tile_tables(self.links, "cells", threads, least, in_lanes, many_passes)
         arrays |= {"links": self.links, "nodes": self.nodes.records}
         return arrays | {"first_link": self._first_link, "first_node": self._first_node}
 
