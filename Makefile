@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = setup.py pyproject.toml $(wildcard $(addprefix hjjunction/_kernels/*/*.,pyx pxd pxi h))
 # Only the two engines have a second build, so only their tests run on it.
-ENGINE_TESTS = tests/engine tests/hj tests/traffic/run tests/traffic/trips
+ENGINE_TESTS = tests/engine tests/hj tests/traffic/run
 
 .PHONY: demo build tools test lint docs wheel bench clean
 
