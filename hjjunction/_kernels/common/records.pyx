@@ -11,4 +11,4 @@ SHAPE = np.asarray(<Shape[:1]>&shape).dtype
 SCHEDULE = np.asarray(<Schedule[:1]>&schedule).dtype
 CURSOR = np.asarray(<Cursor[:1]>&cursor).dtype
 TILE = np.asarray(<Tile[:1]>&tile).dtype
-DOUBLE, INDEX, INT, BYTE = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.intc), np.dtype(np.int8)
+DOUBLE, INDEX, BYTE = np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.int8)

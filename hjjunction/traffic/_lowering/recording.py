@@ -14,8 +14,8 @@ _LEAST_BUDGET, _BUDGET_OF_A_ROAD = 128.0, 8 / 1024  # MiB
 FLOOR = 1e-5  # of a count's tolerance, as a part of one step's vehicles at capacity
 ROAD_TRACES, _ENTERED, _EXITED = int(RoadTrace.ROAD_TRACES), int(RoadTrace.ENTERED), int(RoadTrace.EXITED)
 _CORNER_BYTES = 16
-_BUFFER = 2**20  # corners, at most, between two checks of the budget
-_LEAST_EPOCH = 128  # steps; a large network would else spend its time on pausing
+_BUFFER = 2**20  # corners between two checks of the budget, if every trace bends at every step
+_LEAST_EPOCH = 128  # steps, even if that allows more: a large network would else spend its time on pausing
 _LOG = -1.0  # in place of a floor
 
 
