@@ -2,16 +2,26 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hjjunction._base.checks import assign, check_fields, non_negative, positive, sequence
 from hjjunction._base.errors import InputError
+from hjjunction.traffic._model.lanes import LanePair
 from hjjunction.traffic._model.names import Roads, Turn, as_flag, as_movement, check_movement, covers, road_of
 from hjjunction.traffic._model.signals import Phase, Signal
 
 AFTER_GREEN = 2.0  # vehicles in each lane, as in the Highway Capacity Manual
+
+
+class LaneGap(NamedTuple):
+    """The critical gap that one pair of lanes of a minor turn needs in one pair of a major turn."""
+
+    lanes: LanePair
+    major: Turn
+    major_lanes: LanePair
+    critical_gap: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,9 @@ class GiveWay:
         `Result.movement_table`, and does not change the run.
     after_green : float
         At a signal, how many of those that wait in each lane still turn when a permitted green has ended.
+    lane_gaps : sequence, optional
+        For a turn with `Network.connect`, the only lanes that are in each other's way. Each item is
+        ``((from_lane, to_lane), major_turn, (from_lane, to_lane), critical_gap)``.
 
     Examples
     --------
@@ -60,6 +73,7 @@ class GiveWay:
     impeded: bool = False
     stops: bool = False
     after_green: float = AFTER_GREEN
+    lane_gaps: Sequence[LaneGap] = ()
 
     def __post_init__(self) -> None:
         major = sequence([self.to] if isinstance(self.to, str) else self.to, "GiveWay: to")

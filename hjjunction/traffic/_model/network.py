@@ -20,11 +20,13 @@ from hjjunction._base.profiles import (
     extremes,
     scaled,
 )
+from hjjunction.traffic._model.controllers import SignalController
 from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
 from hjjunction.traffic._model.drops import checked_drop
 from hjjunction.traffic._model.geography import as_points, checked_crs, checked_street
-from hjjunction.traffic._model.names import EXIT, as_name, known
+from hjjunction.traffic._model.lanes import Connection
+from hjjunction.traffic._model.names import EXIT, Turn, as_name, known
 from hjjunction.traffic._model.nodes import PLAIN, Node, Turning, form_of
 from hjjunction.traffic._model.pockets import check_lengths
 from hjjunction.traffic._model.provenance import checked_provenance
@@ -82,6 +84,8 @@ class Network:
         self._meters: dict[str, Schedule] = ReadOnlyDict()
         self._detectors: dict[str, Detector] = ReadOnlyDict()
         self._drops: dict[str, float] = ReadOnlyDict()
+        self._connections: dict[Turn, Connection] = ReadOnlyDict()
+        self._controllers: dict[str, SignalController] = ReadOnlyDict()
         self._travel = Travel()
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from hjjunction._base.errors import InputError, warn
 from hjjunction._base.profiles import Schedule, scaled
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.routes import Routes
+from hjjunction.traffic._model.timetables import Fleet
 
 
 class TripDemand(NamedTuple):
@@ -66,6 +67,7 @@ class Travel:
     no_through: dict[str, None] = field(default_factory=dict)
     routes: Routes | None = None
     rerouting: Rerouting | None = None
+    fleet: Fleet | None = None
     tolled: bool = False  # whether the routes counted tolls or lengths, which the network does not hold
 
     def members(self, place: str) -> tuple[str, ...]:
