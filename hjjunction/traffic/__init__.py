@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from hjjunction._base.lazy import lazy_names
 from hjjunction.traffic._lowering.cfl import CFLBound, cfl
+from hjjunction.traffic._model.controllers import Program, SignalController, Stage
 from hjjunction.traffic._model.diagrams import (
     BiParabolic,
     Diagram,
@@ -99,6 +100,7 @@ __all__ = [
     "PiecewiseLinear",
     "Plan",
     "Pocket",
+    "Program",
     "Replay",
     "Reproduction",
     "Rerouting",
@@ -106,7 +108,9 @@ __all__ = [
     "Road",
     "RoadResult",
     "Signal",
+    "SignalController",
     "Simulation",
+    "Stage",
     "Summary",
     "Transmissive",
     "Trapezoidal",

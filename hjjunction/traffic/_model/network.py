@@ -20,6 +20,7 @@ from hjjunction._base.profiles import (
     extremes,
     scaled,
 )
+from hjjunction.traffic._model import controlled
 from hjjunction.traffic._model.controllers import SignalController
 from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
@@ -86,6 +87,7 @@ class Network:
         self._drops: dict[str, float] = ReadOnlyDict()
         self._connections: dict[Turn, Connection] = ReadOnlyDict()
         self._controllers: dict[str, SignalController] = ReadOnlyDict()
+        self._controller_at: dict[str, str] = ReadOnlyDict()  # by node
         self._travel = Travel()
 
     def __repr__(self) -> str:
@@ -115,6 +117,11 @@ class Network:
     def rules(self) -> Mapping[str, Rule]:
         """The rules that were set, by node."""
         return self._rules
+
+    @property
+    def controllers(self) -> Mapping[str, SignalController]:
+        """The signal controllers by name."""
+        return self._controllers
 
     @property
     def positions(self) -> Mapping[str, tuple[float, float]]:
@@ -223,6 +230,8 @@ class Network:
         _put(self._roads, name, road)
         self._roads_at.setdefault(road.from_node, ([], []))[1].append(name)
         self._roads_at.setdefault(road.to_node, ([], []))[0].append(name)
+        for node in (road.from_node, road.to_node) if self._controllers else ():
+            controlled.refresh(self, node)
 
     def set_node(self, node: str, rule: Rule | Signal) -> None:
         """Set the rule at a node, in place of any earlier one.
@@ -232,13 +241,25 @@ class Network:
         node : str
             A node of a road that has been added.
         rule : Turns, Inflow, Exit, FixedShares, MaxFlow, FixedDensity or Transmissive
-            A `Signal` alone stands for ``Turns(signal=...)``.
+            A `Signal` alone stands for ``Turns(signal=...)``. A node leaves its controller, unless the rule keeps the
+            signal that the node has.
         """
         node = self._node(node)
         if isinstance(rule, Signal):
             rule = Turns(signal=rule)
         instance(rule, Rule, f"Node {node!r}: rule", "a node rule, such as Turns(...) or Inflow(...)")
-        _put(self._rules, node, rule)
+        _put(self._rules, node, controlled.under_control(self, node, rule))
+
+    def set_controller(self, name: str, controller: SignalController | None) -> None:
+        """Let a controller switch its nodes, in place of their signals and of any controller of this name.
+
+        Set the nodes' rules first. Each then gets the `Signal` of effective greens that the first program implies.
+        None removes the controller and those signals.
+        """
+        name = as_name(name, "A controller's name")
+        if controller is not None:
+            instance(controller, SignalController, f"Controller {name!r}", "SignalController(nodes, programs) or None")
+        controlled.install(self, name, controller)
 
     def set_position(self, node: str, x: float, y: float) -> None:
         """Place a node on maps, in plane coordinates of any one unit. Lengths do not depend on it."""
@@ -408,6 +429,8 @@ class Network:
     def ban_turn(self, from_road: str, to_road: str) -> None:
         """Let no trip take this turn. Turning fractions are not bound by it."""
         self._travel.banned[checked_turn(self._roads, from_road, to_road, "ban_turn")] = None
+        if self._controllers:
+            controlled.refresh(self, self._road(from_road).to_node)
 
     def ban_through(self, node: str) -> None:
         """Let trips start and end at a node, but not pass it, as at the centre of a zone."""
