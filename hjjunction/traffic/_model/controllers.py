@@ -12,6 +12,7 @@ from hjjunction.traffic._model.names import EXIT, Turn, as_flag, as_movement, as
 from hjjunction.traffic._model.signals import SHORTEST_CYCLE
 
 COLOURS = ("green", "permitted", "yellow")
+LEAST_GREEN = 8.0  # s, where no other is given
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Stage:
         Those that have yellow.
     min_duration, max_duration : float, optional
         The limits (s) for `optimise_signals`, and for an actuated program, in which each is by default the duration.
+    gap : float, optional
+        In place of the program's.
     state : str, optional
         Its letters in SUMO, one for each link of the light. Only `~hjjunction.io.write_sumo_signals` reads them.
     phases : sequence of str
@@ -43,13 +46,14 @@ class Stage:
     yellow: Sequence[Turn] = ()
     min_duration: float | None = None
     max_duration: float | None = None
+    gap: float | None = None
     state: str | None = None
     phases: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_fields(self, positive, "duration")
         check_fields(
-            self, positive, *(name for name in ("min_duration", "max_duration") if vars(self)[name] is not None)
+            self, positive, *(name for name in ("min_duration", "max_duration", "gap") if vars(self)[name] is not None)
         )
         check_fields(self, _as_movements, *COLOURS)
         check_fields(self, _as_names, "phases")
@@ -164,7 +168,7 @@ class SignalController:
         check_fields(self, _as_names, "nodes")
         if not self.nodes:
             raise InputError("SignalController: nodes is empty. Give the nodes that it switches.")
-        given = {0.0: self.programs} if isinstance(self.programs, Program) else self.programs
+        given: Any = {0.0: self.programs} if isinstance(self.programs, Program) else self.programs
         instance(given, Mapping, "SignalController: programs", "Program(stages), or a dict of them by their start")
         programs = {non_negative(start, "SignalController: a program's start"): own for start, own in given.items()}
         for start, program in programs.items():

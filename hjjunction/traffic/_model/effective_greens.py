@@ -21,6 +21,12 @@ class _Timing(NamedTuple):
     clearing: float
 
 
+class _Limits(NamedTuple):
+    least: float
+    greatest: float
+    gap: float
+
+
 def effective_signal(
     controller: SignalController,
     program: Program,
@@ -34,7 +40,10 @@ def effective_signal(
     `clearing` is the time after a permitted green in which those who wait within the junction leave it.
     """
     follows = program.actuated and len(controller.nodes) == 1  # signals that each followed their own would drift apart
-    limits = [(stage.least, stage.greatest) if follows else (stage.duration,) * 2 for stage in program.stages]
+    limits = [
+        _Limits(own.least, own.greatest, own.gap or program.gap) if follows else _Limits(own.duration, own.duration, 0)
+        for own in program.stages
+    ]
     colours = list(map(_letters, program.stages))
     timings = {
         turn: _Timing(
@@ -43,10 +52,10 @@ def effective_signal(
         for turn in turns
     }
     if start_up or controller.into_yellow or any(own.clearing for own in timings.values()):
-        phases, first = _shifted(timings, limits, start_up, controller.into_yellow, program.gap)
-        offset = (program.offset + first) % round(sum(least for least, _ in limits), _DIGITS)
+        phases, first = _shifted(timings, limits, start_up, controller.into_yellow)
+        offset = (program.offset + first) % round(sum(own.least for own in limits), _DIGITS)
     else:
-        phases, offset = _as_displayed(timings, limits, program.gap), program.offset
+        phases, offset = _as_displayed(timings, limits), program.offset
     return Signal(phases, offset if all(phase.min_green is None for phase in phases) else 0.0, bay_storage)
 
 
@@ -54,10 +63,10 @@ def _letters(stage: Stage) -> dict[Turn, str]:
     return dict.fromkeys(stage.green, "G") | dict.fromkeys(stage.permitted, "g") | dict.fromkeys(stage.yellow, "y")
 
 
-def _as_displayed(timings: Mapping[Turn, _Timing], limits: Sequence[tuple[float, ...]], gap: float) -> list[Phase]:
+def _as_displayed(timings: Mapping[Turn, _Timing], limits: Sequence[_Limits]) -> list[Phase]:
     """Without lost times, each stage that changes a light is a phase."""
     phases: list[Phase] = []
-    for index, (least, greatest) in enumerate(limits):
+    for index, (least, greatest, gap) in enumerate(limits):
         green = tuple(sorted(turn for turn, own in timings.items() if not own.letters or own.letters[index] in _MOVING))
         if least < greatest:
             phases.append(Phase(greatest, green, min_green=least, gap=gap))
@@ -70,15 +79,14 @@ def _as_displayed(timings: Mapping[Turn, _Timing], limits: Sequence[tuple[float,
 
 def _shifted(
     timings: Mapping[Turn, _Timing],
-    limits: Sequence[tuple[float, ...]],
+    limits: Sequence[_Limits],
     start_up: float,
     into_yellow: float,
-    gap: float,
 ) -> tuple[list[Phase], float]:
     """The phases, and when in the cycle the first begins. Time is laid out with every stage at its least."""
-    ends = [round(end, _DIGITS) for end in accumulate((least for least, _ in limits), initial=0.0)]
+    ends = [round(end, _DIGITS) for end in accumulate((own.least for own in limits), initial=0.0)]
     cycle = ends[-1]
-    extra = {end % cycle: most - least for end, (least, most) in zip(ends[1:], limits, strict=True) if most > least}
+    extra = {end % cycle: own for end, own in zip(ends[1:], limits, strict=True) if own.greatest > own.least}
     greens = {own: _spans(own, ends, start_up, into_yellow) for own in set(timings.values())}
     changes = {time for own in greens.values() for span in own if span != (0.0, cycle) for time in span}
     cuts = sorted({round(time % cycle, _DIGITS) % cycle for time in changes} | {*extra})
@@ -87,14 +95,14 @@ def _shifted(
         middle = (start + end) / 2
         lit = {own for own, spans in greens.items() if any((middle - a) % cycle < b - a for a, b in spans)}
         green = _movements([turn for turn, own in timings.items() if own in lit], timings)
-        pieces.append((start, round(end - start, _DIGITS), extra.get(round(end % cycle, _DIGITS), 0.0), green))
+        pieces.append((start, round(end - start, _DIGITS), extra.get(round(end % cycle, _DIGITS)), green))
     first = next((index for index, piece in enumerate(pieces) if piece[3]), 0)
     phases: list[Phase] = []
     for _, duration, more, green in pieces[first:] + pieces[:first]:
         if phases and not green and not more:
             phases[-1] = replace(phases[-1], all_red=phases[-1].all_red + duration)
         elif more:
-            phases.append(Phase(duration + more, green, min_green=duration, gap=gap))
+            phases.append(Phase(duration + more.greatest - more.least, green, min_green=duration, gap=more.gap))
         elif duration > 0:
             phases.append(Phase(duration, green))
     return phases, pieces[first][0]

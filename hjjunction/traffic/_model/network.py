@@ -487,6 +487,9 @@ class Network:
     def _rule_at(self, node: str) -> Node:
         return form_of(node, *self._roads_at[node], self._rules.get(node, PLAIN))
 
+    def _later_signals(self, t_end: float) -> list[tuple[float, str, Signal]]:
+        return controlled.later_signals(self, t_end)
+
     def _road(self, name: Any) -> Road:
         return self._roads[known(name, self._roads, "road")]
 

@@ -216,7 +216,8 @@ def route(
     network._travel.tolled = bool(trips.counts.size and np.any(costs.toll))
     banned = {*banned, *network._travel.banned, *never_green(network)}
     no_through = {*no_through, *dead_ends(network)}
-    green, turns = green_shares(network), TurnCosts(network, signals(network), banned)
+    green = green_shares(network, departures.duration)
+    turns = TurnCosts(network, signals(network, departures.duration), banned)
     limits = restrictions(network, departures, np.array([green.get(road, 1.0) for road in network.roads]), turns.width)
     tolls, closures = costs.toll, limits.closures
     closed = np.array([road in closures.throughout for road in network.roads])

@@ -1,5 +1,7 @@
 """From the turns that trips make to node rules, and what a network's own rules mean for routes."""
 
+import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -24,8 +26,23 @@ def check_routable(network: Network) -> None:
             )
 
 
-def signals(network: Network) -> dict[str, Signal]:
-    return {node.name: node.turns.signal for node in turning_nodes(network) if node.turns.signal}
+def signals(network: Network, until: float = 0.0) -> dict[str, Signal]:
+    """At each node, the one that runs for the most of the time from 0 `until` then."""
+    found = {node.name: node.turns.signal for node in turning_nodes(network) if node.turns.signal}
+    running, times = dict(found), defaultdict[str, dict[Signal, float]](dict)
+    for start, node, signal in network._later_signals(until):
+        own = times[node] = times[node] or {running[node]: until}
+        own[running[node]] -= until - start
+        own[signal], running[node] = own.get(signal, 0.0) + until - start, signal
+    return found | {node: max(own, key=own.__getitem__) for node, own in times.items()}
+
+
+def all_phases(network: Network) -> dict[str, Signal]:
+    """At each node, a signal with the phases of every time of day."""
+    found = signals(network)
+    for _, node, signal in network._later_signals(math.inf):
+        found[node] = Signal([*found[node].phases, *signal.phases])
+    return found
 
 
 def dead_ends(network: Network) -> list[str]:
@@ -34,16 +51,16 @@ def dead_ends(network: Network) -> list[str]:
 
 
 def never_green(network: Network) -> Iterator[tuple[str, str]]:
-    for node, signal in signals(network).items():
+    for node, signal in all_phases(network).items():
         green = {item for phase in signal.phases for item in phase.green}
         for road in set(network.incoming(node)) - green:
             yield from ((road, way) for way in network.outgoing(node) if (road, way) not in green)
 
 
-def green_shares(network: Network) -> dict[str, float]:
+def green_shares(network: Network, until: float = 0.0) -> dict[str, float]:
     """For roads that end at a signal, the part of the cycle in which any of their turns has green."""
     shares: dict[str, float] = {}
-    for signal in signals(network).values():
+    for signal in signals(network, until).values():
         for phase in signal.phases:
             for road in set(map(road_of, phase.green)):
                 shares[road] = shares.get(road, 0.0) + phase.duration / signal.cycle

@@ -26,6 +26,7 @@ from hjjunction.traffic._routing.streams import Streams
 from hjjunction.traffic._run import rings, standstills
 from hjjunction.traffic._run.outcome import Outcome, make_record
 from hjjunction.traffic._run.rerouting import Guidance
+from hjjunction.traffic._run.switches import Switches
 from hjjunction.traffic._run.timeline import prepare_timeline
 
 _CYCLES_AHEAD = 6
@@ -58,6 +59,7 @@ class RoadRun:
         self.state = self.tables.initial_state(self.times.steps, budget)
         if self.tables.trips:
             self.state.guidance = Guidance(self.tables.trips.streams, grid.dt)
+        self._switches = Switches(grid.network, self.tables, self.times)
         self._check_every = 0  # steps between two searches for rings that must overflow
         if overflow:
             grid.check_controllable()
@@ -104,11 +106,14 @@ class RoadRun:
                 self._after_steps()
 
     def _before_steps(self, stop: int) -> int:
-        """Let drivers choose, if that is due. Returns the step at which anything is due next."""
+        """Let plans change and drivers choose, if that is due. Returns the step at which anything is due next."""
         state, step = self.state, self.step
         due = [stop, *(step - step % every + every for every in (state.recording.epoch, self._check_every) if every)]
         if step < self._last_stretch and self._budget:
             due.append(self._last_stretch)
+        if self._switches.make(step, self.tables):
+            self._engine = None
+        due += self._switches.next_steps()
         if state.guidance is not None:
             if state.guidance.next_step() <= step:
                 self._hand_over()

@@ -1,14 +1,15 @@
 """Made-up timings for signals of which only the place is known."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from hjjunction.io._networks.common.geometry import bearing
+from hjjunction.io._networks.common.links import unique_names
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.right_of_way import Controls
+from hjjunction.traffic._model.controllers import Program, SignalController, Stage
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.network import Network
-from hjjunction.traffic._model.signals import Phase, Signal
 
 _SECONDS_A_PHASE, _CLEARANCE, _LEAST_GREEN = 30.0, 4.0, 7.0
 _WITHIN_JUNCTION = 35.0  # m; signals that are nearer by road are of one junction, as where a street has a median
@@ -17,12 +18,13 @@ _IN_LINE = math.cos(math.radians(35))  # approaches that are as nearly opposite 
 
 
 def default_signals(
-    network: Network, timed: Collection[str], controls: Controls, banned: Collection[Turn], notes: Notes
-) -> dict[str, Signal]:
+    network: Network, timed: Mapping[str, SignalController], controls: Controls, banned: Collection[Turn], notes: Notes
+) -> dict[str, SignalController]:
     """One phase for each street, with greens in proportion to capacity. Turns across traffic are permitted."""
-    lights = [node for node in network.nodes if node in controls.lights and node not in timed]
+    taken = {node for own in timed.values() for node in own.nodes}
+    lights = [node for node in network.nodes if node in controls.lights and node not in taken]
     junctions, inner = _junctions(network, lights)
-    signals, planned = {}, 0
+    controllers: dict[str, SignalController] = {}
     for nodes in junctions:
         turns = {
             road: [(road, way) for way in network.outgoing(node) if (road, way) not in banned]
@@ -32,31 +34,29 @@ def default_signals(
         streets = _streets(network, [road for road in turns if turns[road] and road not in inner])
         if len(streets) < 2:
             continue
-        planned += 1
         sizes = [network.roads[street[0]].capacity for street in streets]
         spare = (_SECONDS_A_PHASE - _CLEARANCE - _LEAST_GREEN) * len(streets)
         greens = [_LEAST_GREEN + round(spare * size / sum(sizes)) for size in sizes]
         greens[0] += (_SECONDS_A_PHASE - _CLEARANCE) * len(streets) - sum(greens)
-        for node in nodes:
-            here = network.incoming(node)
-            always = [turn for road in here if road in inner for turn in turns[road]]
-            served = [[turn for road in street if road in here for turn in turns[road]] for street in streets]
-            if any(served):
-                phases = []
-                for green, own in zip(greens, served, strict=True):
-                    phases += [Phase(green, [*own, *always]), Phase(_CLEARANCE, always)]
-                signals[node] = Signal(phases)
-                controls.unstated.update(turn for own in served for turn in own)
+        stages = []
+        for green, street in zip(greens, streets, strict=True):
+            own = [turn for road in street for turn in turns[road]]
+            stages += [Stage(green, permitted=own), Stage(_CLEARANCE, yellow=own)]
+            controls.unstated.update(own)
+        entered = {network.roads[road].to_node for street in streets for road in street}
+        lit = [node for node in nodes if node in entered]
+        name = unique_names([*timed, *controllers, lit[0]])[-1]
+        controllers[name] = SignalController(lit, Program(stages), start_up=0, into_yellow=0)
     notes.count(
         "synthetic_signals",
-        planned,
+        len(controllers),
         f"junction[s] [has|have] SYNTHETIC signal timings: a phase for each street, {_SECONDS_A_PHASE:g} s of cycle "
         "for each phase, and no coordination. They are not those in the street.",
         alert=True,
     )
-    idle = sum(not signals.keys() & nodes for nodes in junctions) + len(controls.lights - set(network.nodes))
+    idle = len(junctions) - len(controllers) + len(controls.lights - set(network.nodes))
     notes.count("signals_without_timing", idle, "signal[s] [has|have] only one street, and [stops|stop] nobody.")
-    return signals
+    return controllers
 
 
 def _junctions(network: Network, lights: list[str]) -> tuple[list[list[str]], set[str]]:

@@ -24,11 +24,12 @@ from hjjunction.io._tables.idle import no_use_for
 from hjjunction.io._tables.table import Table
 from hjjunction.io._tables.unit_names import option
 from hjjunction.traffic._intersections.priority import checked_side
+from hjjunction.traffic._model.controllers import SignalController
 from hjjunction.traffic._model.names import as_flag, as_name
-from hjjunction.traffic._model.network import Network, descriptions_of
+from hjjunction.traffic._model.network import Network, descriptions_of, turning_at
 from hjjunction.traffic._model.rules import Turns
-from hjjunction.traffic._model.signals import Signal
 from hjjunction.traffic._routing.assignment import USUAL_GAP, Assignment, checked_routing, route, shortfalls
+from hjjunction.traffic._routing.rules import all_phases
 from hjjunction.traffic._routing.static_costs import Costs
 from hjjunction.traffic._routing.trips import Trips, as_departures, gather_trips
 
@@ -85,7 +86,7 @@ class Parts(Travel):
 
     links: Links
     coordinates: Coordinates
-    signals: Mapping[str, Signal] = field(default_factory=dict)
+    controllers: Mapping[str, SignalController] = field(default_factory=dict)
     controls: Controls = field(default_factory=Controls)
     untimed: int = 0  # signals
     not_by_rule: int = 0  # banned turns that the reader added to those of the files
@@ -146,8 +147,8 @@ def assemble(parts: Parts, options: ImportOptions, notes: Notes) -> ImportedNetw
         "nodes_without_position", len(nodes) - len(network.positions), "node[s] [has|have] no position for maps."
     )
     if options.synthetic:
-        made_up = default_signals(network, parts.signals, parts.controls, parts.banned, notes)
-        parts.signals = {**parts.signals, **made_up}
+        made_up = default_signals(network, parts.controllers, parts.controls, parts.banned, notes)
+        parts.controllers = {**parts.controllers, **made_up}
     else:
         note = (
             "signal[s] [has|have] no timing, and [runs|run] as [a plain junction|plain junctions]. To make timings "
@@ -155,7 +156,7 @@ def assemble(parts: Parts, options: ImportOptions, notes: Notes) -> ImportedNetw
         )
         notes.count("signals_without_timing", parts.untimed, note, alert=True)
     _set_rules(network, parts, options, notes)
-    notes.counts.update(banned_turns=len(parts.banned) - parts.not_by_rule, signals=len(parts.signals))
+    notes.counts.update(banned_turns=len(parts.banned) - parts.not_by_rule, signals=len(network._controller_at))
     return with_demand(network, costs, parts, options, notes)
 
 
@@ -201,11 +202,14 @@ def _set_rules(network: Network, parts: Parts, options: ImportOptions, notes: No
             f"At {how_many(len(priorities), 'node[s]')}, a link of unlimited capacity merges as the largest other one "
             "does."
         )
+    network._travel.banned |= dict.fromkeys(sorted(parts.banned))
+    for name, controller in parts.controllers.items():
+        network.set_controller(name, controller)
     right_of_way = RightOfWay(network, parts.controls, parts.banned, parts.centroids.nodes, options.side)
     if right_of_way.side == "left":
         network.set_provenance({"drive_on": "left"})
     if options.give_way:
-        right_of_way.settle(parts.signals)
+        right_of_way.settle(all_phases(network))
         if options.has_sides:
             right_of_way.describe(notes)
     else:
@@ -214,9 +218,9 @@ def _set_rules(network: Network, parts: Parts, options: ImportOptions, notes: No
         no_use_for("give_way", since="the network has no sign, roundabout or permitted turn")
     if not right_of_way.give_way and right_of_way.side != "left":  # maps draw traffic on the right in any case
         no_use_for("drive_on", since="nobody gives way")
-    for node in {**parts.signals, **priorities, **right_of_way.give_way}:
-        signs = right_of_way.give_way.get(node, ())
-        network.set_node(node, Turns(signal=parts.signals.get(node), priority=priorities.get(node), give_way=signs))
+    for node in {**priorities, **right_of_way.give_way}:
+        signs, signal = right_of_way.give_way.get(node, ()), turning_at(network, node).turns.signal
+        network.set_node(node, Turns(signal=signal, priority=priorities.get(node), give_way=signs))
 
 
 def _trips(parts: Travel, options: ImportOptions, nodes: set[str], notes: Notes) -> Trips:

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from hjjunction.traffic._model.controllers import LEAST_GREEN, Stage
 from hjjunction.traffic._model.names import Turn
-from hjjunction.traffic._model.signals import Phase, Signal
 
 _CYCLE_SLACK = 0.5  # s; published timings are rounded
 
@@ -24,6 +25,12 @@ class TimedPhase:
     longest: float
     on_foot: float  # the green that lets pedestrians cross, within those limits
     extension: float
+    crossing: float = 0.0  # the time that pedestrians need
+
+    @property
+    def least(self) -> float:
+        """The shortest green that another plan may give it; 0 if nothing says."""
+        return max(self.green * (self.longest > self.green or not self.has_cars), self.crossing)
 
 
 @dataclass(frozen=True)
@@ -108,38 +115,46 @@ def lay_out(phases: Sequence[TimedPhase]) -> Timing | None:
     return Timing(times, start)
 
 
-def as_signal(timing: Timing, turns: Mapping[str, Sequence[Turn]], always: Collection[Turn], offset: float) -> Signal:
-    """`turns` are those of each phase at this node. The turns in `always` never stop."""
-    greens = {name: (round(timing.times[name][0], 6), round(timing.times[name][1], 6)) for name in turns}
-    switches = sorted({0.0, round(timing.cycle, 6), *(time for pair in greens.values() for time in pair)})
-    phases = []
-    for start, end in pairwise(switches):
-        green = [turn for name, (on, off) in greens.items() if on <= start < off for turn in turns[name]]
-        phases.append(Phase(end - start, sorted({*green, *always})))
-    return Signal(phases, offset)
+def as_stages(
+    timing: Timing,
+    phases: Sequence[TimedPhase],
+    served: Mapping[str, Mapping[Turn, bool]],
+    always: Collection[Turn],
+    actuated: bool,
+) -> list[Stage]:
+    """`served` has each phase's turns, and whether they are protected. The turns in `always` never stop.
 
-
-def as_actuated(
-    timing: Timing, phases: Sequence[TimedPhase], turns: Mapping[str, Sequence[Turn]], always: Collection[Turn]
-) -> Signal:
-    """The stages of `timing`, which has the longest greens. Those without a clearance may end early.
-
-    Each phase keeps its least green, spread over such stages in proportion to their lengths.
+    A stage in which any phase clears keeps its time. A phase's limits are spread over its other stages, in proportion
+    to their lengths.
     """
     times = {p: [round(time, 6) for time in timing.times[p.name]] for p in phases if p.name in timing.times}
-    stages = list(pairwise(sorted({0.0, *(time for own in times.values() for time in own)})))
-    flexible = [stage for stage in stages if not any(off <= stage[0] < done for _, off, done in times.values())]
-    least_share = {}
-    for phase, (on, off, _) in times.items():
-        spare = sum(end - start for start, end in flexible if on <= start < off)
-        least_share[phase] = 1 - (off - on - phase.green) / spare if spare else 1.0
-    result = []
-    for start, end in stages:
-        green = [phase for phase, (on, off, _) in times.items() if on <= start < off]
-        stage = Phase(end - start, sorted({*always, *(turn for phase in green for turn in turns.get(phase.name, ()))}))
-        share = max((least_share[phase] for phase in green), default=1.0)
-        if (start, end) in flexible and share < 1 - 1e-9:
-            gap = max(phase.extension for phase in green) or stage.gap
-            stage = replace(stage, min_green=round(max(share, 0.01) * stage.duration, 9) or stage.duration, gap=gap)
-        result.append(stage)
-    return Signal(result)
+    spans = list(pairwise(sorted({0.0, round(timing.cycle, 6), *(time for own in times.values() for time in own)})))
+    flexible = [span for span in spans if not any(off <= span[0] < done for _, off, done in times.values())]
+    spare = {p: sum(end - start for start, end in flexible if on <= start < off) for p, (on, off, _) in times.items()}
+
+    def share(phase: TimedPhase, limit: float) -> float:
+        return 1 + (limit - (times[phase][1] - times[phase][0])) / spare[phase]
+
+    stages = []
+    for start, end in spans:
+        lit = [phase for phase, (on, off, _) in times.items() if on <= start < off]
+        turns = [pair for phase in lit for pair in served.get(phase.name, {}).items()]
+        green = {turn for turn, is_protected in turns if is_protected}
+        permitted = {*always, *(turn for turn, _ in turns)} - green
+        clearing = (phase for phase, (_, off, done) in times.items() if off <= start < done)
+        yellow = {turn for phase in clearing for turn in served.get(phase.name, ())} - green - permitted
+        duration = end - start
+        limits: dict[str, Any] = {"min_duration": duration, "max_duration": duration}
+        if lit and (start, end) in flexible and actuated:
+            if (least := max(share(phase, phase.green) for phase in lit)) < 1 - 1e-9:
+                limits["min_duration"] = round(max(least, 0.01) * duration, 9) or duration
+                limits["gap"] = max(phase.extension for phase in lit) or None
+        elif lit and (start, end) in flexible:
+            least = min(max(share(phase, phase.least or LEAST_GREEN) for phase in lit), 1.0)
+            limits["min_duration"] = max(least * duration, min(duration, 1.0)) if any(p.least for p in lit) else None
+            growth = [share(phase, phase.longest) for phase in lit if phase.longest > phase.green]
+            most = min((own for own in growth if own > 1 - 1e-3), default=None)  # a ring that waits has no limit
+            limits["max_duration"] = most and max(most, 1.0) * duration
+        colours = {"permitted": sorted(permitted), "yellow": sorted(yellow)}
+        stages.append(Stage(duration, sorted(green), **colours, **limits, phases=[phase.name for phase in lit]))
+    return stages

@@ -14,7 +14,7 @@ from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.gmns.controls import read_controls
 from hjjunction.io._networks.gmns.links import LinkRows, read_links
 from hjjunction.io._networks.gmns.movements import read_movements
-from hjjunction.io._networks.gmns.signals import read_signals
+from hjjunction.io._networks.gmns.signals import count_unlit, read_signals
 from hjjunction.io._networks.gmns.tables import Tables, X, Y, link_ends, unique_ids
 from hjjunction.io._networks.gmns.units import Config
 from hjjunction.io._networks.gmns.uses import Uses
@@ -62,7 +62,8 @@ def read_gmns(
     capacity_per : {"lane", "link"}, optional
         What a link's capacity is for. By default a lane, unless the values show that it is the link.
     timing_plan : str, optional
-        The id of the signal timing plan to run. By default, each controller's first that has a cycle length.
+        The id of the signal timing plan to run. By default, each controller's first that has a cycle length. Or
+        the day and time at which the run begins, such as "Mon 08:30": the plans then change by the time of day.
     capacity_period, toll_weight, distance_weight, give_way, drive_on
         As for `read_network`.
     demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
@@ -85,12 +86,13 @@ def read_gmns(
         movements, banned = read_movements(tables.read("movement"), link_table, rows, uses, notes)
         controls = read_controls(node_table, movements, rows, notes)
         by_id = {movement.name: movement for movement in movements}
-        signals = read_signals(tables, by_id, links, banned, timing_plan, controls, notes)
+        controllers = read_signals(tables, by_id, timing_plan, controls, notes)
+        count_unlit(controllers.values(), links, banned, notes)
 
-        on_roads = {*links.tails} & {*links.heads}
+        on_roads = ({*links.tails} & {*links.heads}).difference(*(own.nodes for own in controllers.values()))
         stated = zip(nodes, node_table.text(node_table.find("ctrl_type", "control_type")), strict=True)
-        untimed = {node for node, control in stated if control.lower().startswith("signal")} & on_roads - set(signals)
-        parts = Parts(links, coordinates, signals, controls, len(untimed), banned=banned)
+        untimed = {node for node, control in stated if control.lower().startswith("signal")} & on_roads
+        parts = Parts(links, coordinates, controllers, controls, len(untimed), banned=banned)
         parts.zones, parts.centroids = read_zones(node_table, nodes, rows, notes)
         if options.demand is None:
             parts.demand, parts.published = tables.demand(notes), _published(rows)

@@ -1,78 +1,76 @@
-"""The GMNS signal tables, as fixed-time or actuated signals."""
+"""The GMNS signal tables, as controllers."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from hjjunction._base.checks import Array, listed
 from hjjunction._base.errors import InputError
-from hjjunction._base.plurals import agreed, how_many
+from hjjunction._base.plurals import how_many
 from hjjunction.io._networks.common.links import Links, given_or
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.right_of_way import Controls
-from hjjunction.io._networks.common.ring_barrier import TimedPhase, Timing, as_actuated, as_signal, fitted_timing
+from hjjunction.io._networks.common.ring_barrier import TimedPhase, Timing, as_stages, fitted_timing
+from hjjunction.io._networks.gmns.hours import chosen_plans
 from hjjunction.io._networks.gmns.movements import Movement, ways_out_by_node
 from hjjunction.io._networks.gmns.tables import Tables, foreign_ids, unique_ids
 from hjjunction.io._tables.table import Table, column_key
-from hjjunction.io._tables.unit_names import option
-from hjjunction.traffic._model.names import Turn, as_name
-from hjjunction.traffic._model.signals import Signal
+from hjjunction.traffic._model.controllers import Program, SignalController
+from hjjunction.traffic._model.names import Turn
 
 _LONGEST_TIME = 3600.0
 _REFERENCES = {"": 0, "begin_of_green": 0, "begin_of_yellow": 1, "begin_of_red": 2}
 
 
 def read_signals(
-    tables: Tables,
-    movements: Mapping[str, Movement],
-    links: Links,
-    banned: Collection[Turn],
-    wanted: str | None,
-    controls: Controls,
-    notes: Notes,
-) -> dict[str, Signal]:
-    """The signal at each node that has a usable timing. Its permitted turns are added to `controls`."""
+    tables: Tables, movements: Mapping[str, Movement], wanted: str | None, controls: Controls, notes: Notes
+) -> dict[str, SignalController]:
+    """Each controller that has a usable timing. Its permitted turns are added to `controls`."""
     names = ("signal_timing_plan", "signal_timing_phase", "signal_phase_mvmt")
     if wanted is None and not (tables.read(names[0]) and tables.read(names[1])):
         return {}
     plan_table, phase_table, served_table = map(tables.require, names)
-    plans = _chosen_plans(plan_table, wanted, notes)
+    cycles = dict(zip(unique_ids(plan_table, "timing_plan_id"), _seconds(plan_table, "cycle_length"), strict=True))
+    begin, schedules = chosen_plans(tables, cycles, wanted, notes)
+    plans = dict.fromkeys(plan for own in schedules.values() for plan in own.values())
     served = _served_turns(served_table, set(unique_ids(phase_table, "timing_phase_id")), movements)
     phases = _phases(phase_table, plan_table, plans, served)
-    coordination = _coordination(tables.read("signal_coordination"))
+    coordination = read_coordination(tables.read("signal_coordination"))
 
-    ways_out = ways_out_by_node(links)
-    possible: dict[str, list[Turn]] = defaultdict(list)
-    for road, node in zip(links.names, links.heads, strict=True):
-        possible[node] += [(road, way) for way in ways_out[node] if (road, way) not in banned]
-    signals: dict[str, Signal] = {}
+    controllers, owners = dict[str, SignalController](), dict[str, str]()
     doubts: dict[str, list[str]] = defaultdict(list)
-    untimed = at_longest = shared_out = actuated = 0
-    for plan, (controller, cycle) in plans.items():
-        timing, doubt = fitted_timing(phases[plan], cycle)
-        doubts[doubt].append(plan)
-        if timing is None:
+    at_longest = shared_out = actuated = 0
+    for name, schedule in schedules.items():
+        timings = {}
+        for plan in dict.fromkeys(schedule.values()):
+            timing, doubt = fitted_timing(phases[plan], cycles[plan])
+            doubts[doubt].append(plan)
+            if timing is not None:
+                timings[plan] = timing
+        nodes, turns = dict[str, None](), {plan: defaultdict[str, dict[Turn, bool]](dict) for plan in timings}
+        for plan, timing in timings.items():
+            for phase, (start, end, _) in timing.times.items():
+                for node, turn, protection in served.get(phase, ()) if end > start else ():
+                    if protection != "protected":
+                        (controls.permitted if "perm" in protection else controls.unstated).add(turn)
+                    nodes[node], turns[plan][phase][turn] = None, protection == "protected"
+        if not nodes or schedule[0] not in timings:
             continue
-        at_nodes: dict[str, dict[str, list[Turn]]] = defaultdict(dict)
-        for name, (start, end, _) in timing.times.items():
-            for node, turn, protection in served.get(name, ()) if end > start else ():
-                if protection != "protected":
-                    (controls.permitted if "perm" in protection else controls.unstated).add(turn)
-                at_nodes[node].setdefault(name, []).append(turn)
-        offset = _offset(coordination.get((plan, controller)), phases[plan], timing)
-        varying = [phase for phase in phases[plan] if phase.longest > phase.green]
-        responds = not cycle > 0 and len(at_nodes) == 1 and any(phase.extension for phase in varying)
-        actuated += responds
-        shared_out += len(varying) if cycle > 0 else 0
-        at_longest += 0 if cycle > 0 or responds else len(varying)
-        for node, turns in at_nodes.items():
-            if node in signals:
-                raise InputError(f"{plan_table.source}: two controllers' plans serve node {node!r}. Keep one.")
-            always = set(possible[node]).difference(*turns.values())
-            signals[node], untimed = as_signal(timing, turns, always, offset), untimed + len(always)
-            if responds:
-                signals[node] = as_actuated(timing, phases[plan], turns, always)
+        if shared := [node for node in nodes if owners.setdefault(node, name) != name]:
+            raise InputError(f"{plan_table.source}: two controllers' plans serve node {shared[0]!r}. Keep one.")
+        lit, programs = {turn for own in turns.values() for of_phase in own.values() for turn in of_phase}, {}
+        for plan, timing in timings.items():
+            varying, has_cycle = [phase for phase in phases[plan] if phase.longest > phase.green], cycles[plan] > 0
+            responds = not has_cycle and any(phase.extension for phase in varying)
+            actuated += responds and len(nodes) == 1
+            shared_out += len(varying) if has_cycle else 0
+            at_longest += 0 if has_cycle or (responds and len(nodes) == 1) else len(varying)
+            stages = as_stages(timing, phases[plan], turns[plan], lit.difference(*turns[plan].values()), responds)
+            offset = (_offset(coordination.get((plan, name)), phases[plan], timing) - begin) % timing.cycle
+            programs[plan] = Program(stages, offset, actuated=responds, name=plan)
+        by_start = {start: programs[plan] for start, plan in schedule.items() if plan in programs}
+        controllers[name] = SignalController(list(nodes), by_start, start_up=0, into_yellow=0, begin=begin)
     notes.tell(
         actuated, "signal[s] [has|have] no cycle length, and [extends|extend] [its|their] greens while traffic comes."
     )
@@ -88,32 +86,16 @@ def read_signals(
     for doubt, which in doubts.items():
         if doubt:
             notes.alert(f"In {how_many(len(which), 'timing plan[s]')} ({listed(which)}), {doubt}.")
-    notes.count("turns_without_phase", untimed, "turn[s] at signals [has|have] no phase, and never [stops|stop].")
-    return signals
+    return controllers
 
 
-def _chosen_plans(table: Table, wanted: str | None, notes: Notes) -> dict[str, tuple[str, float]]:
-    """One plan for each controller: its controller and cycle length, by id."""
-    ids, controllers = unique_ids(table, "timing_plan_id"), table.ids("controller_id")
-    cycles = _seconds(table, "cycle_length")
-    wanted = None if wanted is None else as_name(wanted, option("timing_plan"))
-    if wanted is not None and wanted not in ids:
-        raise InputError(f"{option('timing_plan')} is {wanted!r}, but {table.source} has the plans {listed(ids)}.")
-    hours = table.text(table.find("time_day", "timeday_id"))
-    wanted_hours = hours[ids.index(wanted)] if wanted else ""
-
-    def rank(row: int) -> tuple[bool, ...]:
-        return ids[row] != wanted, not wanted_hours or hours[row] != wanted_hours, not cycles[row] > 0
-
-    rows: dict[str, int] = {}
-    for row in sorted(range(len(ids)), key=rank):
-        rows.setdefault(controllers[row], row)
-    others = f" Choose another with {option('timing_plan')}." if len(rows) < len(ids) and not wanted else ""
-    notes.add(
-        f"Signals run timing {agreed(len(rows), 'plan[s]')} {listed(ids[row] for row in rows.values())}. Clearance is "
-        f"red.{others}"
+def count_unlit(controllers: Iterable[SignalController], links: Links, banned: Collection[Turn], notes: Notes) -> None:
+    lit, ways_out = {node: own._lit for own in controllers for node in own.nodes}, ways_out_by_node(links)
+    ends = (pair for pair in zip(links.names, links.heads, strict=True) if pair[1] in lit)
+    unlit = sum(
+        (road, way) not in lit[node] and (road, way) not in banned for road, node in ends for way in ways_out[node]
     )
-    return {ids[row]: (controller, cycles[row]) for controller, row in rows.items()}
+    notes.count("turns_without_phase", unlit, "turn[s] at signals [has|have] no phase, and never [stops|stop].")
 
 
 def _seconds(table: Table, name: str) -> Array:
@@ -139,7 +121,7 @@ def _served_turns(
 
 
 def _phases(
-    table: Table, plan_table: Table, plans: Mapping[str, tuple[str, float]], served: Collection[str]
+    table: Table, plan_table: Table, plans: Collection[str], served: Collection[str]
 ) -> dict[str, list[TimedPhase]]:
     owners = foreign_ids(table, "timing_plan_id", set(plan_table.ids("timing_plan_id")), "signal_timing_plan")
     table = table.select([plan in plans for plan in owners])
@@ -155,7 +137,7 @@ def _phases(
     on_foot = np.clip(given_or(crossing, 0.0), least, most)
     numbers = given_or(table.numbers(table.find("signal_phase_num")), 0.0)
     places = np.stack([given_or(table.numbers(table.find(name)), 0.0) for name in ("barrier", "ring", "position")], 1)
-    times = np.stack([least, clearance, most, on_foot, extension], axis=1).tolist()
+    times = np.stack([least, clearance, most, on_foot, extension, given_or(crossing, 0.0)], axis=1).tolist()
     phases = defaultdict(list)
     for row, (plan, name) in enumerate(zip(owners, table.ids("timing_phase_id"), strict=True)):
         green, after, *actuation = times[row]
@@ -164,7 +146,7 @@ def _phases(
     return phases
 
 
-def _coordination(table: Table | None) -> dict[tuple[str, str], tuple[float, float, int]]:
+def read_coordination(table: Table | None) -> dict[tuple[str, str], tuple[float, float, int]]:
     """By plan and controller: the offset, the number of the phase that it refers to, and which moment of it."""
     if table is None:
         return {}

@@ -34,6 +34,7 @@ _COLUMNS = {  # to find each header by, and to mend the names that a shapefile c
     "signal_timing_phase": "timing_phase_id timing_plan_id min_green signal_phase_num ped_clearance",
     "signal_phase_mvmt": "timing_phase_id mvmt_id",
     "signal_coordination": "timing_plan_id controller_id offset coord_phase coord_ref_to",
+    "time_set_definitions": "timeday_id start_time end_time",
     "demand": " ".join(ORIGIN + DESTINATION + TRIPS),
 }
 _ENDINGS = r"\.(csv|tsv|txt|xlsx)"
