@@ -8,6 +8,7 @@ from hjjunction._base.checks import positive
 from hjjunction.traffic._lowering.grid import Cells
 from hjjunction.traffic._lowering.stability import Star, as_star
 from hjjunction.traffic._model.network import Network, checked
+from hjjunction.traffic._routing.pooling.pool import pooled
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def cfl(network: Network, dx: float) -> CFLBound:
     dx : float
         The length of a cell (m or ft). A length L gets ``max(1, floor(L / dx))`` equal cells.
     """
-    cells = Cells(checked(network), positive(dx, "dx"), 1.0)
+    network = pooled(checked(network))
+    cells = Cells(network, positive(dx, "dx"), 1.0)
     bounds, star = cells.bounds(), as_star(network)
     greatest = _greatest_flow(cells, star) if isinstance(star, Star) else max(road.capacity for road in cells.roads)
     return CFLBound(

@@ -1,5 +1,7 @@
 """Giving way: who waits for gaps in whose traffic."""
 
+import math
+import reprlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
@@ -8,7 +10,7 @@ import numpy as np
 
 from hjjunction._base.checks import assign, check_fields, non_negative, positive, sequence
 from hjjunction._base.errors import InputError
-from hjjunction.traffic._model.lanes import LanePair
+from hjjunction.traffic._model.lanes import Connection, LanePair, as_lane_pair
 from hjjunction.traffic._model.names import Roads, Turn, as_flag, as_movement, check_movement, covers, road_of
 from hjjunction.traffic._model.signals import Phase, Signal
 
@@ -22,6 +24,10 @@ class LaneGap(NamedTuple):
     major: Turn
     major_lanes: LanePair
     critical_gap: float
+
+
+class _Taken(tuple[LaneGap, ...]):
+    """The lane gaps of a sign that was made already, as `dataclasses.replace` passes them on."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,8 @@ class GiveWay:
         At a signal, how many of those that wait in each lane still turn when a permitted green has ended.
     lane_gaps : sequence, optional
         For a turn with `Network.connect`, the only lanes that are in each other's way. Each item is
-        ``((from_lane, to_lane), major_turn, (from_lane, to_lane), critical_gap)``.
+        ``((from_lane, to_lane), major_turn, (from_lane, to_lane), critical_gap)``. `critical_gap` becomes their mean.
+        In a copy by `dataclasses.replace`, they follow a new `critical_gap` or `to` instead.
 
     Examples
     --------
@@ -90,11 +97,55 @@ class GiveWay:
             raise InputError(f"GiveWay: {self.minor!r} gives way to nobody. List roads or turns in `to`.")
         if own := [item for item in self.to if road_of(item) == road_of(self.minor)]:
             raise InputError(f"GiveWay: {self.minor!r} cannot give way to {own[0]!r}, which is on the same road.")
+        if self.lane_gaps != ():
+            self._take_lane_gaps()
         if self.follow_up > 2 * self.critical_gap:
             raise InputError(
                 f"GiveWay: follow_up = {self.follow_up:g} is more than twice critical_gap = {self.critical_gap:g}, so "
                 "conflicting traffic would raise the capacity. Are they swapped?"
             )
+
+    def _take_lane_gaps(self) -> None:
+        gaps = list(
+            self.lane_gaps
+            if isinstance(self.lane_gaps, _Taken)
+            else map(_as_lane_gap, sequence(self.lane_gaps, "GiveWay: lane_gaps"))
+        )
+        kept = [gap for gap in gaps if gap.major in self.to or gap.major[0] in self.to]
+        if not isinstance(self.lane_gaps, _Taken):
+            if gaps and isinstance(self.minor, str):
+                raise InputError(f"GiveWay: lane_gaps belong to one turn, not to the road {self.minor!r}.")
+            if stray := [gap.major for gap in gaps if gap not in kept]:
+                raise InputError(f"GiveWay: lane_gaps names the turn {stray[0]!r}, which is not in `to`. Add it there.")
+        elif (factor := self.critical_gap / _mean_gap(gaps)) != 1:
+            kept = [gap._replace(critical_gap=factor * gap.critical_gap) for gap in kept]
+        assign(
+            self, lane_gaps=_Taken(kept) if kept else (), critical_gap=_mean_gap(kept) if kept else self.critical_gap
+        )
+
+
+def _mean_gap(gaps: Sequence[LaneGap]) -> float:
+    return math.fsum(gap.critical_gap for gap in gaps) / len(gaps)
+
+
+def _as_lane_gap(item: Any) -> LaneGap:
+    what = "GiveWay: lane_gaps"
+    if not isinstance(item, (tuple, list)) or len(item) != 4 or isinstance(major := as_movement(item[1], what), str):
+        raise InputError(
+            f"{what} needs items ((from_lane, to_lane), (from_road, to_road), (from_lane, to_lane), critical_gap), "
+            f"not {reprlib.repr(item)}."
+        )
+    return LaneGap(as_lane_pair(item[0], what), major, as_lane_pair(item[2], what), positive(item[3], f"{what}: a gap"))
+
+
+def check_lane_gaps(sign: GiveWay, connections: Mapping[Any, Connection]) -> None:
+    for gap in sign.lane_gaps:
+        for turn, lanes in ((sign.minor, gap.lanes), (gap.major, gap.major_lanes)):
+            if turn not in connections or lanes not in connections[turn].lanes:
+                raise InputError(
+                    f"GiveWay: lane_gaps names the lanes {lanes} of the turn {turn!r}, which are not connected. "
+                    "Connect them, or leave that item out."
+                )
 
 
 def gap_capacity(conflicting: Any, critical_gap: Any, follow_up: Any, lanes: Any) -> Any:

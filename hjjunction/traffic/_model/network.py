@@ -18,6 +18,7 @@ from hjjunction._base.profiles import (
     as_scheduled_amount,
     check_steps_within,
     extremes,
+    is_zero,
     scaled,
 )
 from hjjunction.traffic._model import controlled
@@ -26,7 +27,8 @@ from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
 from hjjunction.traffic._model.drops import checked_drop
 from hjjunction.traffic._model.geography import as_points, checked_crs, checked_street
-from hjjunction.traffic._model.lanes import Connection
+from hjjunction.traffic._model.give_way import check_lane_gaps
+from hjjunction.traffic._model.lanes import Connection, LanePair, checked_connection, from_all_lanes
 from hjjunction.traffic._model.names import EXIT, Turn, as_name, known
 from hjjunction.traffic._model.nodes import PLAIN, Node, Turning, form_of
 from hjjunction.traffic._model.pockets import check_lengths
@@ -169,6 +171,11 @@ class Network:
         return self._detectors
 
     @property
+    def connections(self) -> Mapping[Turn, Connection]:
+        """The lanes that were connected, by ``(from_road, to_road)``."""
+        return self._connections
+
+    @property
     def trips(self) -> tuple[TripDemand, ...]:
         """The trips, in the order in which they were added."""
         return ShortTuple(self._travel.trips)
@@ -230,8 +237,63 @@ class Network:
         _put(self._roads, name, road)
         self._roads_at.setdefault(road.from_node, ([], []))[1].append(name)
         self._roads_at.setdefault(road.to_node, ([], []))[0].append(name)
+        if self._connections:
+            for before in self._roads_at[road.from_node][0]:
+                self._open_turn(before, name)
         for node in (road.from_node, road.to_node) if self._controllers else ():
             controlled.refresh(self, node)
+
+    def connect(
+        self,
+        from_road: str,
+        to_road: str,
+        lanes: Sequence[LanePair],
+        *,
+        headway: float | None = None,
+        crossing_time: float = 0.0,
+        length: float = 0.0,
+        speed: float | None = None,
+        waiting_room: float = 0.0,
+        keep_clear: bool = True,
+    ) -> None:
+        """Say which lanes make a turn, in place of what was said before. See :doc:`/lanes`.
+
+        Once a road has a connection, nobody takes its turns that have none. A road that is added later is connected
+        from all of its lanes.
+
+        Parameters
+        ----------
+        from_road, to_road : str
+            Roads that meet. The first needs a whole number of lanes.
+        lanes : sequence of (int, int)
+            Pairs ``(from_lane, to_lane)``. Lane 0 is at the kerb.
+        headway : float, optional
+            The time (s) between the queued vehicles of one lane. By default, that of the first road's capacity.
+        crossing_time : float
+            All the time (s) that the junction adds on empty roads, slowing down included.
+        length : float
+            Of the way across the junction, in m or ft. It and `crossing_time` count with the second road.
+        speed : float, optional
+            The speed (km/h or mph) at which a queue takes the turn.
+        waiting_room : float
+            How many vehicles of one lane can wait for a gap beyond the stop line.
+        keep_clear : bool
+            If False, a queue may stand within the junction.
+        """
+        turn = checked_turn(self._roads, from_road, to_road, "connect")
+        given = Connection(
+            *turn,
+            lanes,
+            headway=headway,
+            crossing_time=crossing_time,
+            length=length,
+            speed=speed,
+            waiting_room=waiting_room,
+            keep_clear=keep_clear,
+        )
+        _put(self._connections, turn, checked_connection(given, self._roads[turn[0]], self._roads[turn[1]]))
+        if self._controllers:
+            controlled.refresh(self, self._roads[turn[0]].to_node)
 
     def set_node(self, node: str, rule: Rule | Signal) -> None:
         """Set the rule at a node, in place of any earlier one.
@@ -249,6 +311,9 @@ class Network:
             rule = Turns(signal=rule)
         instance(rule, Rule, f"Node {node!r}: rule", "a node rule, such as Turns(...) or Inflow(...)")
         _put(self._rules, node, controlled.under_control(self, node, rule))
+        if self._connections and isinstance(rule, Turns):  # a ban does not bind turning fractions
+            for turn in filter(self._travel.banned.__contains__, _turns_with_fractions(rule)):
+                self._open_turn(*turn)
 
     def set_controller(self, name: str, controller: SignalController | None) -> None:
         """Let a controller switch its nodes, in place of their signals and of any controller of this name.
@@ -479,10 +544,29 @@ class Network:
                 node.check(has_trips=bool(self._travel.trips))
                 if isinstance(node, Turning) and node.turns.pockets:
                     check_lengths(node.turns.pockets, {road: self._roads[road].length for road in node.incoming})
+                if isinstance(node, Turning):
+                    self._check_lanes(node.turns)
             except InputError as error:
                 raise InputError(f"Node {node.name!r}: {error}") from None
 
     # The rest of the package uses the methods below, `_units` and `_travel`. All else with an underscore is private.
+
+    def _is_connected(self, road: str) -> bool:
+        return any((road, way) in self._connections for way in self._roads_at[self._roads[road].to_node][1])
+
+    def _open_turn(self, road: str, way: str) -> None:
+        if (road, way) not in self._connections and self._is_connected(road):
+            _put(self._connections, (road, way), from_all_lanes(self._roads[road], self._roads[way]))
+
+    def _check_lanes(self, turns: Turns) -> None:
+        for sign in turns.give_way:
+            check_lane_gaps(sign, self._connections)
+        for road, way in _turns_with_fractions(turns) if self._connections else ():
+            if (road, way) not in self._connections and self._is_connected(road):
+                raise InputError(
+                    f"road {road!r} has a fraction for road {way!r}, but none of its lanes leads there. Connect one, "
+                    "or take the fraction away."
+                )
 
     def _rule_at(self, node: str) -> Node:
         return form_of(node, *self._roads_at[node], self._rules.get(node, PLAIN))
@@ -502,6 +586,18 @@ class Network:
 
     def _node(self, name: Any) -> str:
         return known(name, self._roads_at, "node")
+
+
+def _turns_with_fractions(turns: Turns) -> Iterator[Turn]:
+    rows = (turns.fractions or {}).items()
+    return ((road, way) for road, row in rows for way, part in row.items() if way != EXIT and not is_zero(part))
+
+
+def unconnected_turns(network: Network) -> list[Turn]:
+    """Those that are banned because their road has connections, and they have none."""
+    roads = dict.fromkeys(road for road, _ in network._connections)
+    turns = ((road, way) for road in roads for way in network._roads_at[network.roads[road].to_node][1])
+    return [turn for turn in turns if turn not in network._connections]
 
 
 def checked(network: Network) -> Network:

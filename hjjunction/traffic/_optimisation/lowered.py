@@ -20,6 +20,7 @@ from hjjunction.traffic._lowering.roads import RoadTables
 from hjjunction.traffic._model.free_flow import time_to_drive
 from hjjunction.traffic._model.network import Network, checked, ruled_nodes
 from hjjunction.traffic._optimisation.timings import SignalRows
+from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._routing.rules import signals
 
 Slots = NDArray[np.int64]
@@ -66,7 +67,9 @@ class Lowered:
         """A taped run keeps the counts of the `watched` roads at every step."""
         t_end = positive(settings.t_end, "t_end")
         self.network, self.hours = network, network._units.long_time
-        self.grid = grid = RoadGrid(network, t_end, settings.dx, settings.dt, controlled=False)
+        self.grid = grid = RoadGrid(
+            pooled(network, t_end, same_phases=True), t_end, settings.dx, settings.dt, controlled=False
+        )
         self._tables = tables = RoadTables(grid, t_end, recorded=False, threads=1)
         self.times = make_time_grid(t_end, grid.dt, 1, tables.layout.size)
         self.arrays = tables.arrays(order=1, threads=1)

@@ -14,13 +14,15 @@ from hjjunction._base.profiles import ScheduleLike
 from hjjunction._engine.running import thread_limit
 from hjjunction.traffic._model.free_flow import free_times
 from hjjunction.traffic._model.names import as_flag
-from hjjunction.traffic._model.network import Network, descriptions_of, ruled_nodes
+from hjjunction.traffic._model.network import Network, descriptions_of, ruled_nodes, unconnected_turns
 from hjjunction.traffic._model.roads import checked_turn
 from hjjunction.traffic._model.trips import place_name
 from hjjunction.traffic._routing.by_destination import DestinationGraph
-from hjjunction.traffic._routing.closures import Closures, restrictions
+from hjjunction.traffic._routing.closures import Closures, Restrictions, restrictions
 from hjjunction.traffic._routing.equilibrium import LARGEST_POWER, USUAL_BPR, equilibrate, most_iterations
 from hjjunction.traffic._routing.graph import RouteGraph
+from hjjunction.traffic._routing.pooling.flows import Flows
+from hjjunction.traffic._routing.pooling.pool import has_lanes, pooled
 from hjjunction.traffic._routing.rules import (
     check_routable,
     dead_ends,
@@ -36,6 +38,7 @@ from hjjunction.traffic._routing.turn_costs import TurnCosts
 Routing: TypeAlias = Literal["equilibrium", "free-flow"]
 
 USUAL_GAP = 1e-4
+_ROUGH_GAP = 1e-2  # of the routes by which lanes are shared out
 _LAST_RESORT = 1e4  # times the free time of all roads together
 
 
@@ -214,33 +217,35 @@ def route(
     network, given_bans = network.copy(), sorted(banned)
     network._travel.trips, network._travel.routes = [], None
     network._travel.tolled = bool(trips.counts.size and np.any(costs.toll))
-    banned = {*banned, *network._travel.banned, *never_green(network)}
+    banned = {*banned, *network._travel.banned, *never_green(network), *unconnected_turns(network)}
     no_through = {*no_through, *dead_ends(network)}
-    green = green_shares(network, departures.duration)
-    turns = TurnCosts(network, signals(network, departures.duration), banned)
-    limits = restrictions(network, departures, np.array([green.get(road, 1.0) for road in network.roads]), turns.width)
-    tolls, closures = costs.toll, limits.closures
+    given_costs, fluid = costs, pooled(network, flows=Flows())
+    costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned)
+    closures = limits.closures
     closed = np.array([road in closures.throughout for road in network.roads])
-    costs = replace(
-        costs,
-        free_time=costs.free_time + limits.slowing,
-        capacity=costs.capacity * (limits.capacity * departures.duration) / network._units.long_time,
-        toll=tolls + limits.wait,
-        penalty=_LAST_RESORT * costs.free_time.sum() * np.array([road in closures.for_good for road in network.roads]),
-    )
 
     graph: RouteGraph | DestinationGraph
     if threads is None:
-        graph = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(turns.divided))
+        divided = turns.divided
+        if network._connections:  # their lane groups change with the flows
+            divided = divided | [road.lanes > 1 and network._is_connected(name) for name, road in network.roads.items()]
+        graph = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(divided))
         if routing == "equilibrium":
             graph.expect_searches(most_iterations(tolerance) // 20)
     else:
         network._travel.banned |= dict.fromkeys(given_bans)
         network._travel.no_through |= dict.fromkeys(sorted(no_through))
-        graph = DestinationGraph(network, trips, closures.throughout, most_iterations(tolerance) + 1, threads)
+        searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network))
+        graph = DestinationGraph(network, trips, closures.throughout, searches, threads)
     prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
     gap, iterations = None, 0
+    if has_lanes(network) and trips.counts.size:
+        if routing == "equilibrium":
+            load = equilibrate(graph, prices, load, max(tolerance, _ROUGH_GAP), False)[0]
+        fluid = pooled(network, flows=Flows.of_load(network, graph.loads.by_road(load), departures.duration))
+        costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned)
+        prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     if routing == "equilibrium":
         load, gap, iterations = equilibrate(graph, prices, load, tolerance, progress)
     flows, by_item, reached = graph.loads.road_flows(load), prices.flows(load), graph.has_path
@@ -253,12 +258,12 @@ def route(
     routed = routed_network(network, graph.loads, load, departures if threads is None else None, banned, no_through)
     if isinstance(graph, DestinationGraph):
         graph.add_trips(routed, load, departures)
-    on_empty_roads = free_times(network.roads.values(), network._units) + limits.slowing + limits.wait
+    on_empty_roads = free_times(fluid.roads.values(), network._units) + limits.slowing + limits.wait
     stranded = zip(trips.origins[~reached], trips.destinations[~reached], trips.counts[~reached], strict=True)
     return Assignment(
         network=routed,
         flows=by_road(flows),
-        times=by_road(np.where(closed, np.inf, prices.mean_times(by_item) - tolls)),
+        times=by_road(np.where(closed, np.inf, prices.mean_times(by_item) - given_costs.toll)),
         saturation=by_road(prices.saturation(by_item)),
         trips=float(trips.counts[reached].sum()),
         within_zones=trips.within_zones,
@@ -270,6 +275,32 @@ def route(
         _closures=closures,
         _zones=dict(zip(trips.names, trips.zones, strict=True)),
     )
+
+
+def _restricted(
+    costs: Costs, network: Network, fluid: Network, departures: Departures, banned: Collection[tuple[str, str]]
+) -> tuple[Costs, TurnCosts, Restrictions]:
+    """The costs of a network's roads, as its pooled lanes, signals, events and meters leave them."""
+    if fluid is not network:
+        before, after = (bpr_costs(own, USUAL_BPR) for own in (network, fluid))
+        slower = np.maximum(after.free_time - before.free_time, 0.0)
+        costs = replace(
+            costs, free_time=costs.free_time + slower, capacity=costs.capacity * (after.capacity / before.capacity)
+        )
+    green, turns = (
+        green_shares(fluid, departures.duration),
+        TurnCosts(fluid, signals(fluid, departures.duration), banned),
+    )
+    limits = restrictions(fluid, departures, np.array([green.get(road, 1.0) for road in fluid.roads]), turns.width)
+    for_good = np.array([road in limits.closures.for_good for road in fluid.roads])
+    costs = replace(
+        costs,
+        free_time=costs.free_time + limits.slowing,
+        capacity=costs.capacity * (limits.capacity * departures.duration) / network._units.long_time,
+        toll=costs.toll + limits.wait,
+        penalty=_LAST_RESORT * costs.free_time.sum() * for_good,
+    )
+    return costs, turns, limits
 
 
 def shortfalls(assignment: Assignment, tolerance: float = USUAL_GAP) -> dict[str, str]:

@@ -10,7 +10,7 @@ from hjjunction._base.checks import Array
 from hjjunction._base.errors import InputError
 from hjjunction._kernels.routes.graph import TurnKind
 from hjjunction.traffic._model.names import EXIT
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.network import Network, unconnected_turns
 from hjjunction.traffic._model.routes import Ids, ids
 from hjjunction.traffic._routing.groups import Groups, as_indices
 from hjjunction.traffic._routing.loads import MOST_TURNS
@@ -109,6 +109,6 @@ class LegGraph:
         banned = drives_on & np.isin(legs.end_node[source], [legs.node_number[node] for node in dead_ends(network)])
         banned |= (source >= legs.roads) & (legs.is_exit | ~np.isin(source, origins))
         banned |= np.isin(target, [legs.road_number[road] for road in closed])
-        banned[legs.named_turns([*network._travel.banned, *never_green(network)])] = True
+        banned[legs.named_turns([*network._travel.banned, *never_green(network), *unconnected_turns(network)])] = True
         kind[banned] = BANNED
         return cls(legs, kind)

@@ -8,6 +8,7 @@ from hjjunction._engine.time_grid import SaveAt
 from hjjunction._studies.convergence import TIMES, Convergence, Formula, Names, Reference, study
 from hjjunction.traffic import exact
 from hjjunction.traffic._model.network import Network, checked
+from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.simulate import simulate
 
 
@@ -52,7 +53,7 @@ def convergence(
     >>> study.reference, round(study.overall_order[1])
     ('exact', 1)
     """
-    lengths = [road.length for road in checked(network).roads.values()]
+    lengths = [road.length for road in pooled(checked(network)).roads.values()]
 
     def formulas() -> list[Formula]:
         return [road.labels for road in exact.solve(network).values()]

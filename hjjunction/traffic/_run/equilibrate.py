@@ -26,6 +26,7 @@ from hjjunction.traffic._results.leg_times import LegTimes, Untried
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.legs import BANNED
+from hjjunction.traffic._routing.pooling.pool import has_lanes, pooled
 from hjjunction.traffic._routing.rules import signals
 from hjjunction.traffic._routing.static_start import start_from_static
 from hjjunction.traffic._routing.streams import HABITUAL, Streams
@@ -127,7 +128,7 @@ def equilibrate(
     if interval > t_end / 2:
         raise InputError(f"interval = {interval:g} leaves no time for choices to change before {t_end:g}. Lower it.")
     network = network.copy()
-    grid = RoadGrid(network, t_end, dx, dt, controlled=False)
+    grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=False)
     travel = network._travel
     travel.warn_of_tolls("equilibrate does")
     travel.tolled = False
@@ -144,7 +145,7 @@ def equilibrate(
 
     gaps, times, best, best_gaps = [], [], None, []
     with tqdm(total=iterations, unit="iteration", disable=not progress) as bar:
-        for trial in _trials(grid, t_end, max(interval, grid.dt), threads):
+        for trial in _trials(network, grid, t_end, dt, max(interval, grid.dt), threads):
             best = trial if best is None or trial[:2] < best[:2] else best
             gaps.append(trial.gap)
             times.append(trial.mean_time)
@@ -189,10 +190,17 @@ def _check_trips(network: Network) -> None:
         )
 
 
-def _trials(grid: RoadGrid, t_end: float, interval: float, threads: int) -> Iterator[_Trial]:
+def _trials(
+    network: Network, grid: RoadGrid, t_end: float, dt: float | None, interval: float, threads: int
+) -> Iterator[_Trial]:
     grid, iteration, boldness, last_gap = copy.copy(grid), 0, 1.0, 1.0
-    turns = TurnCosts(grid.network, signals(grid.network), grid.network._travel.banned)
     while True:
+        grid.network = network
+        if has_lanes(network):  # they are shared out by the routes
+            with warnings_collected():
+                grid = RoadGrid(pooled(network, t_end), t_end, grid.dx, dt, controlled=False)
+        if has_lanes(network) or not iteration:
+            turns = TurnCosts(grid.network, signals(grid.network), grid.network._travel.banned)
         with warnings_collected():  # the last run gives them
             run = RoadRun(grid, t_end, 1, 1, threads, budget_for(len(grid.roads)), overflow=True)
             run.state.recording.refine(_FINE)
@@ -210,9 +218,9 @@ def _trials(grid: RoadGrid, t_end: float, interval: float, threads: int) -> Iter
         last_gap = gap
         left = float((trips.on_roads + trips.waiting).sum())
         unfinished = left / max(left + float(trips.final_arrived.sum()), 1e-300)
-        yield _Trial(unfinished * (unfinished > _FINISHED), gap, mean_time, bool(record.overflow), grid.network)
-        grid.network, iteration = grid.network.copy(), iteration + 1
-        grid.network._travel.routes = routes
+        yield _Trial(unfinished * (unfinished > _FINISHED), gap, mean_time, bool(record.overflow), network)
+        network, iteration = network.copy(), iteration + 1
+        network._travel.routes = routes
 
 
 def _steps(interval: float, iteration: int, boldness: float) -> dict[str, float]:

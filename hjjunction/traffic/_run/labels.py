@@ -25,6 +25,7 @@ from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._model.roads import Road, check_density
 from hjjunction.traffic._model.rules import FixedDensity, Transmissive
 from hjjunction.traffic._results.record import Record
+from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.outcome import Outcome, make_record
 
@@ -41,7 +42,7 @@ def label_problem(network: Network) -> Junction:
         Roads that all meet at one node with `FixedShares`. Their far ends may have `FixedDensity`, constant
         or in steps, or `Transmissive`.
     """
-    star = _Star(checked(network), "label_problem")
+    star = _Star(pooled(checked(network)), "label_problem")
     initial = []
     for road in network.roads.values():
         starts, densities = steps_of(road.density, road.length, TIME_SAMPLES)

@@ -12,6 +12,7 @@ from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._results.result import Result
+from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.labels import simulate_labels
 from hjjunction.traffic._run.simulation import Simulation
@@ -93,7 +94,7 @@ def simulate(
     checked(network)
     if controller is not None:
         network = network.copy()  # the controller runs while the network is in use
-    grid = RoadGrid(network, t_end, dx, dt, controlled=controller is not None or overflow)
+    grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=controller is not None or overflow)
     order, threads, budget = check_order(order), thread_limit(threads), budget_for(len(grid.roads), recording_budget)
     if scheme == "labels":
         record = simulate_labels(grid, t_end, save_at, order, threads, budget, progress)

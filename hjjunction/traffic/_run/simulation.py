@@ -21,6 +21,7 @@ from hjjunction.traffic._model.signals import Signal, check_signal
 from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._results.detector import DetectorResult
 from hjjunction.traffic._results.result import Result
+from hjjunction.traffic._routing.pooling.pool import Pooled, pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.present import phase_now, queues_now
 from hjjunction.traffic._run.unit_checks import check_scales
@@ -69,7 +70,7 @@ class Simulation:
         overflow: bool = False,
     ) -> None:
         t_end = positive(t_end, "t_end")
-        grid = RoadGrid(checked(network).copy(), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
+        grid = RoadGrid(pooled(checked(network).copy(), t_end), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
         budget = budget_for(len(grid.roads), recording_budget)
         self._adopt(RoadRun(grid, t_end, save_at, check_order(order), thread_limit(threads), budget, overflow))
 
@@ -83,7 +84,8 @@ class Simulation:
     @classmethod
     def _unrecorded(cls, network: Network, t_end: float, dx: float, dt: float) -> "Simulation":
         """One that is quicker, for those who read only its detectors."""
-        return cls._of(RoadRun(RoadGrid(checked(network), t_end, dx, dt, controlled=False), t_end, 1, 1, 1, budget=0))
+        grid = RoadGrid(pooled(checked(network), t_end), t_end, dx, dt, controlled=False)
+        return cls._of(RoadRun(grid, t_end, 1, 1, 1, budget=0))
 
     def _adopt(self, run: RoadRun) -> None:
         self._run, self._network = run, run.grid.network
@@ -204,9 +206,12 @@ class Simulation:
     def phase(self, node: str) -> int | None:
         """The index of the phase that has green at a node's signal now, or None during an all-red."""
         node = self._network._node(node)
-        if self._run.tables.nodes.signals.running(node) is None:
+        if (signal := self._run.tables.nodes.signals.running(node)) is None:
             raise InputError(f"Node {node!r} has no signal now.")
-        return phase_now(self._run, node)
+        phase = phase_now(self._run, node)
+        if isinstance(self._network, Pooled) and phase is not None and signal in self._network.given_phases:
+            return self._network.given_phases[signal][phase]
+        return phase
 
     def detector(self, name: str) -> DetectorResult:
         """A detector's measurements over the intervals that have ended so far; the latest is last."""
@@ -221,6 +226,8 @@ class Simulation:
         """From now on, limit the flow out of a road to `rate` (veh/h). None turns its meter off."""
         on = self._network._road(road)
         checked_rate = None if rate is None else meter_rate(on, rate)
+        if isinstance(self._network, Pooled):
+            checked_rate = self._network.meter(on.name, checked_rate)
         if callable(checked_rate):  # the user's code is run first, where it can fail or be interrupted
             starts, rates, _ = self._run.tables.common.steps(checked_rate, f"The meter on road {on.name!r}")
             checked_rate = dict(zip(starts.tolist(), rates.tolist(), strict=True))
@@ -233,6 +240,9 @@ class Simulation:
         It replaces the limit last set here on that stretch; None lifts it. The network's own events still hold.
         """
         on = self._network._road(road)
+        if isinstance(self._network, Pooled):
+            described = make_event(self._network.described.roads[on.name], self.t, None, stretch, 0.0, None, 1.0)
+            stretch = self._network.placed(on.name, described.stretch)
         event = make_event(on, self.t, None, stretch, 0.0, None, 1.0 if limit is None else limit)
         new = self._run.tables.equipment.on_cells(event)
         key = (on.name, new.first_cell, new.stop_cell)

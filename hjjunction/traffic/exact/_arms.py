@@ -29,7 +29,9 @@ class Stretch:
 
 def star_of(network: Network) -> Star:
     """The paper's junction, or roads without one. The end of a single road may also have an Inflow or an Exit."""
-    plain = checked(network).copy()
+    if checked(network).connections:
+        raise NoExactSolution("the network must not have connections between lanes")
+    plain = network.copy()
     for node, rule in network.rules.items():
         if isinstance(rule, (Inflow, Exit)) and len(network.incoming(node) + network.outgoing(node)) == 1:
             plain.set_node(node, Transmissive())

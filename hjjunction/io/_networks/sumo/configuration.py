@@ -35,6 +35,8 @@ class Configuration:
     step: float = 1.0
     scale: float = 1.0
     lights_off: bool = False
+    depart_lane: str = ""
+    depart_speed: str = ""
 
 
 def _is_configuration(contents: Contents) -> bool:
@@ -88,6 +90,8 @@ def read_configuration(given: PathLike, files: TextFiles, unread: Unread) -> Con
         min(settings.time("step-length", 1.0, 1e-3), 1.0),
         settings.number("scale", 1.0),
         settings.get("tls.all-off").lower() in TRUE,
+        settings.get("default.departlane"),
+        settings.get("default.departspeed"),
     )
 
 

@@ -16,9 +16,9 @@ from hjjunction.io._networks.sumo.unread import Unread
 from hjjunction.io._networks.sumo.vehicles import VehicleType, read_type, usual_type
 from hjjunction.io._tables.limits import too_many_rows
 from hjjunction.io._tables.unit_names import option
+from hjjunction.traffic._model.timetables import BEST_LANE, FIRST_LANE
 
 MOST_DEPARTURES = 5_000_000  # of vehicles and flows, times the routes that each may take
-SPREAD = 5.0  # s; a single vehicle sets off evenly within the interval of this length that it falls in
 _DAY = 86400.0
 _CAR_TYPE = "DEFAULT_VEHTYPE"
 _FLOWS = ("flow", "personFlow", "tazRelation")
@@ -26,7 +26,7 @@ _RATES = ("vehsPerHour", "personsPerHour", "perHour", "period", "probability")
 
 T = TypeVar("T")
 Mix = dict[T, float]  # shares that sum to 1
-Span = tuple[float, float]
+Row = tuple[float, float, float, bool]  # from when, until when, how many, and whether at random
 
 
 class Place(NamedTuple):
@@ -41,13 +41,21 @@ class Journey(NamedTuple):
     places: tuple[Place, ...] = ()
 
 
+class Group(NamedTuple):
+    """Vehicles that are alike: the shares of their types, the edge's lane that they set off in, and whether at rest."""
+
+    types: tuple[tuple[VehicleType, float], ...]
+    lane: int
+    at_rest: bool
+
+
 class Demand:
     """Times count from the configuration's begin.
 
     Attributes
     ----------
     departures : dict
-        By journey and class of vehicle: how many set off in each span of time.
+        By journey and by their place in `groups`, the rows of vehicles.
     left_out : Counter
         Vehicles, by the key of the report's count.
     later_stages : int
@@ -58,13 +66,14 @@ class Demand:
         self, configuration: Configuration, scale: float, districts: dict[str, District], unread: Unread
     ) -> None:
         self._setup, self._scale = configuration, scale * configuration.scale
-        self.departures = defaultdict[tuple[Journey, str], defaultdict[Span, float]](lambda: defaultdict(float))
-        self.by_type, self.left_out = defaultdict[VehicleType, float](float), defaultdict[str, float](float)
+        self.departures = defaultdict[tuple[Journey, int], list[Row]](list)
+        self.groups, self.left_out = list[Group](), defaultdict[str, float](float)
+        self._known: dict[tuple[str | None, ...], tuple[int, float, float]] = {}  # what `_group` gave
         self.districts, self._unread, self.later_stages = dict(districts), unread, 0
         self.programs: list[Element] = []
         self._relations: list[Element] = []
         self._types: dict[str, Mix[VehicleType]] = {
-            f"DEFAULT_{name}TYPE": {usual_type(configuration.step, kind): 1.0}
+            f"DEFAULT_{name}TYPE": {usual_type(configuration.step, kind, f"DEFAULT_{name}TYPE"): 1.0}
             for name, kind in (("VEH", "passenger"), ("TAXI", "taxi"), ("BIKE", "bicycle"), ("RAIL", "rail"))
         }
         self._routes: dict[str, Mix[Journey]] = {}
@@ -85,7 +94,10 @@ class Demand:
     def _take(self, element: Element) -> None:
         match element.tag:
             case "vehicle" | "trip" | "flow":
-                self._add_vehicles(element, self._types_of(element), self._journeys(element))
+                key = tuple(map(element.attributes.get, ("type", "speedFactor", "departLane", "departSpeed")))
+                if key not in self._known:
+                    self._known[key] = self._group(element, self._types_of(element))
+                self._add_vehicles(element, self._known[key], self._journeys(element))
             case "person" | "personFlow":
                 self._add_cars_of(element)
             case "interval":
@@ -98,6 +110,7 @@ class Demand:
                         self._take(child)
             case "vType" | "vTypeDistribution":
                 self._define_types(element)
+                self._known.clear()
             case "route" | "routeDistribution":
                 self._define_routes(element)
             case "tlLogic":
@@ -170,7 +183,7 @@ class Demand:
                 if stage.tag == "personTrip" and (cars := self._cars_for(stage, person)):
                     start = _place(stage, "from")
                     places = start if start.name else Place("edge", edge), *_via(stage), _place(stage, "to")
-                    self._add_vehicles(person, cars, {Journey(places=places): 1.0}, delay)
+                    self._add_vehicles(person, self._group(stage, cars), {Journey(places=places): 1.0}, delay)
                     self.later_stages += has_moved
                 elif stage.tag == "personTrip":
                     self._unread.elements["<personTrip> without a car"] += 1
@@ -192,26 +205,32 @@ class Demand:
         journeys = {Journey(places=(Place("edge", a), Place("edge", b))): share for (a, b), share in pairs.items()}
         relation.attributes["number"] = relation.text("count")
         types = self._types.get(relation.get("type"), self._types[_CAR_TYPE])
-        self._add_vehicles(relation, types, journeys or {Journey(places=tuple(Place("Taz", n) for n in names)): 1.0})
+        journeys = journeys or {Journey(places=tuple(Place("Taz", name) for name in names)): 1.0}
+        self._add_vehicles(relation, self._group(relation, types), journeys)
+
+    def _group(self, element: Element, types: Mix[VehicleType]) -> tuple[int, float, float]:
+        """Its place in `groups`; and how many motor vehicles, and how many others, one of the file's stands for."""
+        parts = {kind: share * kind.scale * self._scale for kind, share in types.items()}
+        motor = sum(part for kind, part in parts.items() if kind.is_motor)
+        shares = tuple((kind, part / motor) for kind, part in parts.items() if kind.is_motor and part)
+        given = element.get("departLane", self._setup.depart_lane)
+        lane = int(given) if re.fullmatch("[0-9]{1,2}", given) else FIRST_LANE if given == "first" else BEST_LANE
+        at_rest = bool(re.fullmatch(r"0(\.0*)?", element.get("departSpeed", self._setup.depart_speed)))
+        if (group := Group(shares, lane, at_rest)) not in self.groups[-1:]:
+            self.groups.append(group)
+        return len(self.groups) - 1, motor, sum(part for kind, part in parts.items() if not kind.is_motor)
 
     def _add_vehicles(
-        self, element: Element, types: Mix[VehicleType], journeys: Mix[Journey], delay: float = 0.0
+        self, element: Element, kinds: tuple[int, float, float], journeys: Mix[Journey], delay: float = 0.0
     ) -> None:
-        span, inside, outside = self._when(element, delay)
-        by_class = defaultdict[str, float](float)
-        for kind, share in types.items():
-            part = share * kind.scale * self._scale
-            if not kind.is_motor:
-                self.left_out["other_vehicles"] += part * (inside + outside)
-                continue
-            self.left_out["trips_outside_period"] += part * outside
-            self.by_type[kind] += part * inside
-            by_class[kind.vehicle_class] += part * inside
-        self._grow(len(journeys) * len(by_class), element)
-        for vehicle_class, count in by_class.items():
-            for journey, share in journeys.items():
-                if count * share > 0:
-                    self.departures[journey, vehicle_class][span] += count * share
+        (start, end, inside, is_random), outside = self._when(element, delay)
+        group, motor, others = kinds
+        self.left_out["other_vehicles"] += others * (inside + outside)
+        self.left_out["trips_outside_period"] += motor * outside
+        self._grow(len(journeys), element)
+        for journey, share in journeys.items():
+            if (count := motor * inside * share) > 0:
+                self.departures[journey, group].append((start, end, count, is_random))
 
     def _journeys(self, element: Element) -> Mix[Journey]:
         inner = next((child for child in element.children if child.tag in ("route", "routeDistribution")), None)
@@ -237,20 +256,20 @@ class Demand:
             return math.inf
         return begin if element.get(key) in ("begin", "now") else element.time(key, begin if key == "begin" else None)
 
-    def _when(self, element: Element, delay: float) -> tuple[Span, float, float]:
-        """When they set off; how many do so within the configuration's period; and how many do not."""
+    def _when(self, element: Element, delay: float) -> tuple[Row, float]:
+        """Those that set off within the configuration's period, and how many do not."""
         begin, end = self._setup.begin, self._setup.end
         if math.isinf(first := self._first_time(element)):
-            return (0.0, SPREAD), 0.0, 1.0
+            return (0.0, 0.0, 0.0, False), 1.0
         last, count = self._flow(element, first) if element.tag in _FLOWS else (first, 1.0)
         first, last = first + delay, last + delay
         if last - first < 1e-3:
-            start = (first - begin) // SPREAD * SPREAD
             inside = count if begin <= first < end else 0.0
-            return (start, start + SPREAD), inside, count - inside
+            return (first - begin, first - begin, inside, False), count - inside
         start, stop = max(first, begin), min(last, end)
         inside = count * ((stop - start) / (last - first)) if stop - start > 1e-4 else 0.0
-        return (start - begin, stop - begin), inside, count - inside
+        is_random = element.tag == "tazRelation" or "probability" in element or "exp" in element.get("period")
+        return (start - begin, stop - begin, inside, is_random), count - inside
 
     def _flow(self, element: Element, first: float) -> tuple[float, float]:
         """When a flow ends, and its vehicles. Those of a random one are their mean."""

@@ -2,17 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from hjjunction.io._networks.sumo.lights import GREEN, YIELDING, Lights
 from hjjunction.io._networks.sumo.net import Link, Net
-from hjjunction.io._networks.sumo.routes import Routes
-from hjjunction.io._networks.sumo.vehicles import CROSSING_GAP, LOOKING_SPEED, MERGING_GAP, STOP_HEADWAY, Driver
-from hjjunction.traffic._model.give_way import GiveWay, gap_capacity
+from hjjunction.io._networks.sumo.vehicles import CROSSING_GAP, LOOKING_SPEED, MERGING_GAP, STOP_HEADWAY
+from hjjunction.traffic._model.drivers import Driver
+from hjjunction.traffic._model.give_way import GiveWay, LaneGap
+from hjjunction.traffic._model.lanes import Connection, LanePair
 from hjjunction.traffic._model.names import Turn
 
 _MINOR, _HALTING = ("m", "=", "s", "o"), ("s", "w")  # states of links without a light
-_RARE = 1e-3  # the flow of a turn that nobody takes, over the greatest
 
 
 class Movement:
@@ -22,16 +22,14 @@ class Movement:
     ----------
     letters : str
         Its light in each stage; empty if it has none.
-    flow : float
-        Its vehicles, as a weight: never 0.
     crossing_time : float
         On empty roads, with what slowing down costs.
     waiting_inside : float
         The vehicles of one lane that are past the stop line while they wait for a gap.
     """
 
-    def __init__(self, turn: Turn, net: Net, lights: Lights, driver: Driver, flow: float) -> None:
-        self.turn, self.links, self.flow = turn, net.open_links(turn), flow
+    def __init__(self, turn: Turn, net: Net, lights: Lights, driver: Driver) -> None:
+        self.turn, self.links = turn, net.open_links(turn)
         self.link, self.lanes = self.links[0], frozenset(link.from_lane for link in self.links)
         self.letters = lights.of_turn(self.links)
         self.halts = not self.letters and self.link.state in _HALTING
@@ -43,37 +41,70 @@ class Movement:
         slowing = driver.slowing(driver.speed(before), 0.0 if self.halts else speed, driver.speed(after))
         self.crossing_time = self.link.length / speed + slowing
         self.waiting_inside = 1 + self.link.room // driver.spacing
-        self.majors: list[Movement] = []
         self.sign: GiveWay | None = None
 
 
-def mean(values: Mapping[Movement, float]) -> float:
-    """By flow; 0 if there are none."""
-    total = sum(movement.flow for movement in values)
-    return sum(value * (movement.flow / total) for movement, value in values.items())
-
-
 class Movements:
-    """All turns, by the road that they leave and by the road that they enter."""
+    """All turns, also by the road that they leave.
 
-    def __init__(self, turns: Iterable[Turn], net: Net, lights: Lights, driver: Driver, routes: Routes) -> None:
-        self._lights, self._driver, self._flows, self._period = lights, driver, routes.flows, routes.period
-        rare = max(_RARE * max(routes.flows.values(), default=1.0), 1e-100)
-        self.of = {turn: Movement(turn, net, lights, driver, max(routes.flows.get(turn, 0), rare)) for turn in turns}
-        self.leaving, self.entering = defaultdict[str, list[Movement]](list), defaultdict[str, list[Movement]](list)
-        for (road, way), movement in self.of.items():
+    `lanes` has the lanes of each edge that are its road's: those for cars, and those that a turn needs.
+    """
+
+    def __init__(self, turns: Iterable[Turn], net: Net, lights: Lights, driver: Driver) -> None:
+        self._lights, self._driver = lights, driver
+        self.of = {turn: Movement(turn, net, lights, driver) for turn in turns}
+        self.leaving = defaultdict[str, list[Movement]](list)
+        for (road, _), movement in self.of.items():
             self.leaving[road].append(movement)
-            self.entering[way].append(movement)
+        self.lanes = {
+            name: sorted(set(edge.open_lanes).union(*(own.lanes for own in self.leaving[name])))
+            for name, edge in net.edges.items()
+        }
+
+    def lane(self, edge: str, index: int) -> int:
+        """The road's lane that is nearest to one of the edge's."""
+        own = self.lanes[edge]
+        return own.index(index if index in own else min(own, key=lambda lane: abs(lane - index)))
+
+    def _pair(self, link: Link) -> LanePair:
+        return self.lane(link.turn[0], link.from_lane), self.lane(link.turn[1], link.to_lane)
+
+    def connection(self, own: Movement) -> Connection:
+        return Connection(
+            *own.turn,
+            tuple(dict.fromkeys(map(self._pair, own.links))),
+            headway=own.headway,
+            crossing_time=own.crossing_time,
+            length=float(own.link.length),
+            speed=3.6 * own.queue_speed,
+            waiting_room=own.waiting_inside if own.sign and (own.letters or own.link.room) else 0.0,
+            keep_clear=own.link.has_foes,
+        )
 
     def give_way(self) -> None:
+        looking = self._driver.headway(self._driver.speed(LOOKING_SPEED))
         for minor in self.of.values():
-            waits = defaultdict[Movement, list[tuple[Link, Link]]](list)
-            for link in minor.links:
-                for other in link.yields_to:
-                    if other.turn[0] != minor.turn[0] and other.turn in self.of and self._waits(link, other):
-                        waits[self.of[other.turn]].append((link, other))
-            if waits:
-                minor.majors, minor.sign = list(waits), self._sign(minor, waits)
+            gaps = [
+                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(minor, link, other))
+                for link in minor.links
+                for other in link.yields_to
+                if self._is_major(other, link) and self._waits(link, other)
+            ]
+            if gaps:  # those who wait inside the junction take the place of `after_green`
+                majors, follow_up = [gap.major for gap in gaps], min(max(looking, minor.headway), 2 * CROSSING_GAP)
+                minor.sign = GiveWay(
+                    minor.turn,
+                    majors,
+                    CROSSING_GAP,
+                    follow_up,
+                    len(minor.lanes),
+                    stops=minor.halts,
+                    after_green=0,
+                    lane_gaps=gaps,
+                )
+
+    def _is_major(self, other: Link, link: Link) -> bool:
+        return other.turn[0] != link.turn[0] and other.turn in self.of and other in self.of[other.turn].links
 
     def _waits(self, link: Link, other: Link) -> bool:
         if not (letters := self._lights.states(link)):
@@ -81,33 +112,7 @@ class Movements:
         others = self._lights.states(other) or "G" * len(letters)
         return any(own in YIELDING and theirs in GREEN for own, theirs in zip(letters, others, strict=False))
 
-    def _sign(self, minor: Movement, waits: Mapping[Movement, list[tuple[Link, Link]]]) -> GiveWay:
-        gaps, parts = {}, {}
-        for major, pairs in waits.items():
-            merges = major.turn[1] == minor.turn[1] and any(link.to_lane == other.to_lane for link, other in pairs)
-            gaps[major] = MERGING_GAP if merges and not minor.halts else CROSSING_GAP
-            parts[major] = min(len(pairs) / len({link for link, _ in pairs}) / len(major.links), 1.0)
-        follow_up = max(self._driver.headway(self._driver.speed(LOOKING_SPEED)), minor.headway)
-        # If only a part p of the flow is in the way, the capacity is p times that for p * gap and p * follow_up.
-        part, majors = mean(parts), [major.turn for major in waits]
-        times, lanes = (part * max(mean(gaps), follow_up), part * follow_up), part * len(minor.lanes)
-        # Those who wait inside the junction get a longer green instead of `after_green`.
-        return GiveWay(minor.turn, majors, *times, lanes, stops=minor.halts, after_green=0)
 
-    def times_in_a_cycle(self, movement: Movement) -> tuple[float, float]:
-        """About how long in a cycle of its light it can move, and how long its vehicles would take without waiting.
-
-        Gaps come once the conflicting queues have gone.
-        """
-        stages, sign = self._lights.programs[movement.link.light].stages, movement.sign
-        times = [(stage.duration, letter) for stage, letter in zip(stages, movement.letters, strict=False)]
-        green, permitted = (sum(time for time, letter in times if letter in kind) for kind in (GREEN, YIELDING))
-        if sign is None:
-            return green, green
-        rates = {major: self._flows.get(major.turn, 0.0) / self._period for major in movement.majors}
-        busy = min(max(rate * major.headway / len(major.lanes) for major, rate in rates.items()), 0.99)
-        in_gaps = max(permitted - (sum(time for time, _ in times) - permitted) * busy / (1 - busy), 0.0)
-        rate = max(sum(rates.values()), 1e-9)
-        capacity = float(gap_capacity(rate, sign.critical_gap, sign.follow_up, sign.lanes))
-        unopposed = green - permitted + movement.waiting_inside * movement.headway
-        return unopposed + in_gaps, unopposed + in_gaps * min(capacity / len(movement.lanes) * movement.headway, 1.0)
+def _gap(minor: Movement, link: Link, other: Link) -> float:
+    merges = other.turn[1] == link.turn[1] and other.to_lane == link.to_lane
+    return MERGING_GAP if merges and not minor.halts else CROSSING_GAP

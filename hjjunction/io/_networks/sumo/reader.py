@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, cast
 
+from hjjunction._base.collector import without_collection
 from hjjunction._base.profiles import ProfileLike
 from hjjunction.io._files.paths import PathLike, as_path
 from hjjunction.io._files.text import TextFiles
@@ -19,11 +20,11 @@ from hjjunction.io._networks.sumo.districts import as_zones, district_nodes
 from hjjunction.io._networks.sumo.lights import Lights
 from hjjunction.io._networks.sumo.movements import Movements
 from hjjunction.io._networks.sumo.net import Net, read_net
-from hjjunction.io._networks.sumo.roads import Builder
+from hjjunction.io._networks.sumo.roads import build_network
 from hjjunction.io._networks.sumo.routes import Routes, add_trips, ban_turns
 from hjjunction.io._networks.sumo.summary import assignment_of, describe_demand, describe_files, describe_network
 from hjjunction.io._networks.sumo.unread import Unread
-from hjjunction.io._networks.sumo.vehicles import mean_driver
+from hjjunction.io._networks.sumo.vehicles import usual_type
 from hjjunction.io._tables.idle import no_use_for
 from hjjunction.io._tables.unit_names import option
 from hjjunction.traffic._model.names import as_flag
@@ -84,7 +85,7 @@ def read_sumo(
     table = cast("DemandLike | None", None if route_files else demand)
     options = ImportOptions(locals() | {"demand": table})
     free_routes = as_flag(free_routes, option("free_routes"))
-    with TextFiles(encoding) as files:
+    with TextFiles(encoding) as files, without_collection():
         setup = read_configuration(path, files, unread := Unread())
         notes = Notes(str(setup.source), "SUMO", files)
         net = read_net(setup.net, files, unread)
@@ -93,12 +94,11 @@ def read_sumo(
         describe_files(setup, vehicles, unread, notes)
         if table is not None:
             vehicles.departures.clear()
-        network, routes = _build(net, vehicles, setup, options.give_way, notes)
+        network, routes, kept = _build(net, vehicles, setup, options.give_way, free_routes, notes)
         if table is not None or (options.synthetic and not vehicles.departures):
             no_use_for("free_routes", since="these trips have no routes of their own")
             travel = Travel(zones=_zones(network, vehicles, options, notes), banned=list(network._travel.banned))
             return with_demand(network, bpr_costs(network, USUAL_BPR), travel, options, notes)
-        kept = add_trips(network, routes, free_routes)
         describe_demand(vehicles, routes, kept if free_routes else None, notes)
         options.nothing_made_up(notes)
         no_use_for(*OF_ROUTING, "period", since="SUMO's vehicles have their own routes and times")
@@ -123,21 +123,25 @@ def _route_files(demand: object) -> list[Path]:
     return list(map(as_path, cast("Sequence[PathLike]", demand))) if is_list else []
 
 
-def _build(net: Net, vehicles: Demand, setup: Configuration, give_way: bool, notes: Notes) -> tuple[Network, Routes]:
+def _build(
+    net: Net, vehicles: Demand, setup: Configuration, give_way: bool, free_routes: bool, notes: Notes
+) -> tuple[Network, Routes, float]:
+    """Also the vehicles that keep their route."""
     lights = Lights(net, vehicles.programs, setup.begin, setup.lights_off)
-    driver = mean_driver(vehicles.by_type, setup.step)
+    driver = usual_type(setup.step).driver
     turns = [turn for turn in net.links if not lights.never_green(net.open_links(turn))]
     routes = Routes(net, vehicles, turns)
-    movements = Movements(turns, net, lights, driver, routes)
+    movements = Movements(turns, net, lights, driver)
     if give_way:
         movements.give_way()
-    builder = Builder(net, lights, driver, movements, routes)
-    _place(builder.network, net)
-    ban_turns(builder.network, net, turns, routes)
-    describe_network(builder.network, net, lights, driver, builder.lengthened, notes)
+    network = build_network(net, lights, driver, movements)
+    _place(network, net)
+    ban_turns(network, net, turns, routes)
+    kept = add_trips(network, routes, free_routes, driver, movements.lane)
+    describe_network(network, net, lights, notes)
     if net.lefthand:
-        builder.network.set_provenance({"drive_on": "left"})
-    return builder.network, routes
+        network.set_provenance({"drive_on": "left"})
+    return network, routes, kept
 
 
 def _zones(network: Network, vehicles: Demand, options: ImportOptions, notes: Notes) -> dict[str, list[str]]:

@@ -1,18 +1,25 @@
 """From journeys to routes that the network has, and on to its trips, named by their first and last edge."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from hjjunction.io._networks.sumo.demand import Demand, Journey, Place, Span
+import numpy as np
+
+from hjjunction.io._networks.sumo.demand import Demand, Group, Journey, Place, Row
 from hjjunction.io._networks.sumo.net import Net
-from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR
-from hjjunction.traffic._model.names import EXIT, Turn
+from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR, VehicleType
+from hjjunction.traffic._model.drivers import Driver
+from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.timetables import BEST_LANE, COUNT, Fleet, Kind, Timetable
+from hjjunction.traffic._model.trips import TripDemand
 
 Route = tuple[str, ...]
+_SPREAD = 5.0  # s; in a flow, a single vehicle sets off evenly within the interval of this length that it falls in
 _MINOR_PENALTY = 1.5  # s that SUMO's router adds for a turn without right of way
 
 
@@ -22,9 +29,7 @@ class Routes:
     Attributes
     ----------
     departures : dict
-        By route, the vehicles of each span of time.
-    flows : dict
-        By turn, the vehicles that take it. A route's last turn is to EXIT.
+        By route, and by whether they would choose it as they set off: groups of vehicles, with their rows.
     unknown, no_path : dict
         The vehicles left out: by the name that the network lacks, and by their first and last place.
     looping : float
@@ -41,36 +46,41 @@ class Routes:
             self._at_junctions[edge.head][1].append(name)
         self._graphs: dict[str, Any] = {}
         self._tree = lru_cache(16)(self._search)
-        self.departures = defaultdict[Route, defaultdict[Span, float]](lambda: defaultdict(float))
-        self.flows, self.no_path = defaultdict[Turn, float](float), defaultdict[tuple[str, str], float](float)
-        self.unknown, self.looping = defaultdict[str, float](float), 0.0
-        for journey, vehicle_class in sorted(demand.departures):  # so that searches from one place come together
-            self._add(journey, vehicle_class, demand.departures[journey, vehicle_class])
+        self.departures = defaultdict[tuple[Route, bool], list[tuple[Group, list[Row]]]](list)
+        self.no_path, self.unknown = defaultdict[tuple[str, str], float](float), defaultdict[str, float](float)
+        self.routed = self.looping = 0.0
+        for journey, group in sorted(demand.departures):  # so that searches from one place come together
+            self._add(journey, demand.groups[group], demand.departures[journey, group])
 
-    @property
-    def period(self) -> float:
-        """From the first departure to the last."""
-        spans = [span for own in self.departures.values() for span in own]
-        return max(end for _, end in spans) - min(start for start, _ in spans) if spans else 3600.0
-
-    def _add(self, journey: Journey, vehicle_class: str, spans: dict[Span, float]) -> None:
-        count, places = sum(spans.values()), journey.places or [Place("edge", name) for name in journey.edges]
+    def _add(self, journey: Journey, group: Group, rows: list[Row]) -> None:
+        count = math.fsum(row[COUNT] for row in rows)
+        places = journey.places or [Place("edge", name) for name in journey.edges]
         if unknown := [place.name for place in places if not self._has(place)]:
             self.unknown[unknown[0]] += count
             return
-        route = journey.edges or self._quickest(places, vehicle_class)
+        classes = dict.fromkeys(kind.vehicle_class for kind, _ in group.types)
+        routes = {own: self._route(journey, own) for own in classes}
+        for route in (different := dict.fromkeys(routes.values())):
+            part, own, own_rows = 1.0, group, rows
+            if len(different) > 1:
+                types = [(kind, share) for kind, share in group.types if routes[kind.vehicle_class] == route]
+                part = sum(share for _, share in types)
+                own = group._replace(types=tuple((kind, share / part) for kind, share in types))
+                own_rows = [(start, end, part * vehicles, is_random) for start, end, vehicles, is_random in rows]
+            if not route:
+                self.no_path[places[0].name, places[-1].name] += part * count
+                continue
+            self.routed += part * count
+            self.looping += part * count * (has_loop := len(set(route)) < len(route))
+            chooses = len(journey.places) == 2
+            self.departures[_without_loops(route) if has_loop else route, chooses].append((own, own_rows))
+
+    def _route(self, journey: Journey, vehicle_class: str) -> Route:
+        """Empty if there is none."""
+        if not (route := journey.edges):
+            return self._quickest(journey.places, vehicle_class)
         is_joined = all(vehicle_class in self._classes.get(turn, ()) for turn in pairwise(route))
-        if not (route and route[0] in self._numbers and is_joined):
-            self.no_path[places[0].name, places[-1].name] += count
-            return
-        if len(set(route)) < len(route):
-            route = _without_loops(route)
-            self.looping += count
-        own = self.departures[route]
-        for span, vehicles in spans.items():
-            own[span] += vehicles
-        for turn in pairwise([*route, EXIT]):
-            self.flows[turn] += count
+        return route if route[0] in self._numbers and is_joined else ()
 
     def _has(self, place: Place) -> bool:
         if place.kind == "edge":
@@ -124,15 +134,19 @@ def _without_loops(route: Route) -> Route:
     return tuple(kept)
 
 
-def schedule(spans: dict[Span, float]) -> dict[float, float]:
+def _schedule(rows: Iterable[Row]) -> dict[float, float]:
     """The flow (veh/h) that sets off, as steps."""
+    spans = defaultdict[tuple[float, float], float](float)
+    for start, end, vehicles, _ in rows:
+        slot = start // _SPREAD * _SPREAD
+        spans[(start, end) if end > start else (slot, slot + _SPREAD)] += vehicles
     changes = defaultdict[float, list[float]](lambda: [0.0, 0])
     for (start, end), vehicles in spans.items():
         for time, sign in ((start, 1), (end, -1)):
             change = changes[time]
             change[0] += sign * 3600 * vehicles / (end - start)
             change[1] += sign
-    steps, flow, running = {}, 0.0, 0.0
+    steps, flow, running = {0.0: 0.0}, 0.0, 0.0
     for time, (more, starting) in sorted(changes.items()):
         running += starting
         if more or not running:
@@ -142,32 +156,62 @@ def schedule(spans: dict[Span, float]) -> dict[float, float]:
 
 def ban_turns(network: Network, net: Net, turns: Iterable[Turn], routes: Routes) -> None:
     """All but those that cars may take, and those that a route does."""
-    allowed = {turn for turn in turns if turn in routes.flows or CAR in net.open_links(turn)[0].classes}
+    taken = {turn for route, _ in routes.departures for turn in pairwise(route)}
+    allowed = {turn for turn in turns if turn in taken or CAR in net.open_links(turn)[0].classes}
     for name, road in network.roads.items():
         for way in network.outgoing(road.to_node):
             if (name, way) not in allowed:
-                network.ban_turn(name, way)
+                network._travel.banned[name, way] = None
 
 
-def add_trips(network: Network, routes: Routes, free: bool) -> float:
-    """Returns the vehicles that keep their route.
+class _Mixes:
+    """The kinds and the mixes of a fleet, numbered as they come."""
+
+    def __init__(self) -> None:
+        self._kinds, self._mixes = dict[Kind, int](), dict[tuple[tuple[int, float], ...], int]()
+        self._known: dict[tuple[int, int], int] = {}
+
+    def number(self, group: Group, lane: int) -> int:
+        if (key := (id(group), lane)) not in self._known:
+            shares = defaultdict[int, float](float)
+            for kind, share in group.types:
+                shares[self._kind(kind, lane, group.at_rest)] += share
+            self._known[key] = self._mixes.setdefault(tuple(shares.items()), len(self._mixes))
+        return self._known[key]
+
+    def _kind(self, kind: VehicleType, lane: int, at_rest: bool) -> int:
+        return self._kinds.setdefault(Kind(kind.name, kind.driver, lane, at_rest), len(self._kinds))
+
+    def fleet(self, usual: Driver) -> Fleet:
+        return Fleet(usual, tuple(self._kinds), tuple(map(dict, self._mixes)))
+
+
+def add_trips(network: Network, routes: Routes, free: bool, usual: Driver, lane_of: Callable[[str, int], int]) -> float:
+    """And the fleet. Returns the vehicles that keep their route. `lane_of` turns an edge's lane into its road's.
 
     A trip that chooses its way goes from node to node. So it is set free only if that must take it over its two edges.
     """
-    roads, kept = network.roads, 0.0
-    firsts, lasts = ({route[end] for route in routes.departures} for end in (0, -1))
+    roads, kept, mixes = network.roads, 0.0, _Mixes()
+    firsts, lasts = ({route[end] for route, _ in routes.departures} for end in (0, -1))
     for name, road in roads.items():
         if nodes := [road.from_node] * (name in firsts) + [road.to_node] * (name in lasts):
             network.set_zone(name, nodes)
-    for route, spans in routes.departures.items():
+    for (route, chooses), groups in routes.departures.items():
         first, last = roads[route[0]], roads[route[-1]]
-        chooses = (
+        is_free = (
             free
             and first.name not in lasts
             and last.name not in firsts
             and first.from_node != last.to_node
             and len(network.outgoing(first.from_node)) == len(network.incoming(last.to_node)) == 1
         )
-        network.add_trips(first.name, last.name, schedule(spans), None if chooses else route)
-        kept += 0.0 if chooses else sum(spans.values())
+        table = []
+        for group, rows in groups:
+            mix = mixes.number(group, BEST_LANE if group.lane == BEST_LANE else lane_of(first.name, group.lane))
+            table += [(start, end, vehicles, mix, is_random) for start, end, vehicles, is_random in rows]
+        steps = _schedule(row for _, rows in groups for row in rows)
+        profile = Timetable(steps, np.array(table, float), chooses and not is_free)
+        network._travel.trips.append(TripDemand(first.name, last.name, None if is_free else route, None, profile, 1.0))
+        kept += 0.0 if is_free else sum(row[COUNT] for row in table)
+    network._travel.fleet = mixes.fleet(usual)
     return kept

@@ -1,6 +1,6 @@
 """What an import from SUMO tells its user."""
 
-import math
+from typing import Any
 
 from hjjunction._base.checks import listed
 from hjjunction._base.plurals import agreed, how_many
@@ -9,26 +9,48 @@ from hjjunction.io._networks.sumo.configuration import Configuration
 from hjjunction.io._networks.sumo.demand import Demand
 from hjjunction.io._networks.sumo.lights import Lights
 from hjjunction.io._networks.sumo.net import Net
+from hjjunction.io._networks.sumo.roads import SHORTEST
 from hjjunction.io._networks.sumo.routes import Routes
 from hjjunction.io._networks.sumo.unread import Unread
-from hjjunction.io._networks.sumo.vehicles import Driver
 from hjjunction.io._tables.unit_names import option
 from hjjunction.traffic._model.free_flow import free_time
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.rules import Turns
 from hjjunction.traffic._routing.assignment import Assignment
+from hjjunction.traffic._routing.closures import Closures
+from hjjunction.traffic._routing.pooling.flows import Demand as OwnDemand
+from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._routing.rules import green_shares
 
 _MOST_NAMED = 40
-_TOWN_SPEED = 50 / 3.6
+
+
+class _OwnRoutes(Assignment):
+    """The flows of the files' routes, at the times of empty roads. They are worked out when first asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("flows", "times", "saturation", "free_flow_time", "objective"):
+            raise AttributeError(f"'Assignment' object has no attribute {name!r}")
+        vars(self).update(_loads(vars(self)["_as_read"]))
+        return vars(self)[name]
 
 
 def assignment_of(network: Network, routes: Routes) -> Assignment:
-    """The flows of the routes, at the times of empty roads."""
-    flows, green = dict.fromkeys(network.roads, 0.0), green_shares(network)
-    for (name, _), vehicles in routes.flows.items():
+    assignment, as_read = object.__new__(_OwnRoutes), network.copy()
+    as_read._travel.trips = [
+        own._replace(route=key[0]) for own, key in zip(network.trips, routes.departures, strict=True)
+    ]
+    vars(assignment).update(network=network, trips=routes.routed, within_zones=0.0, no_path=dict(routes.no_path))
+    vars(assignment).update(gap=None, iterations=0, _closures=Closures(), _zones={}, _as_read=as_read)
+    return assignment
+
+
+def _loads(described: Network) -> dict[str, Any]:
+    own_flows = OwnDemand(described, None).flows(described)
+    network, flows = pooled(described, flows=own_flows), dict.fromkeys(described.roads, 0.0)
+    for (name, _), vehicles in own_flows.turning.items():
         flows[name] += vehicles
-    hours, times, saturation = routes.period / 3600, {}, {}
+    hours, green, times, saturation = own_flows.period / 3600, green_shares(described), {}, {}
     for name, road in network.roads.items():
         pockets = getattr(network.rules.get(road.to_node), "pockets", None) or {}
         own = [pocket.lanes for turn, pocket in pockets.items() if turn[0] == name]
@@ -37,38 +59,23 @@ def assignment_of(network: Network, routes: Routes) -> Assignment:
         times[name] = free_time(road.length, road.diagram, network._units)
         saturation[name] = flows[name] / (hours * lanes * road.diagram.capacity * min(green.get(name, 1.0), 1.0))
     total = sum(flows[name] * time for name, time in times.items())
-    trips, no_path = _routed(routes), dict(routes.no_path)
-    return Assignment(network, flows, times, saturation, trips, 0.0, no_path, total, total, None, 0)
+    return {"flows": flows, "times": times, "saturation": saturation, "free_flow_time": total, "objective": total}
 
 
-def _routed(routes: Routes) -> float:
-    return math.fsum(vehicles for own in routes.departures.values() for vehicles in own.values())
-
-
-def describe_network(network: Network, net: Net, lights: Lights, driver: Driver, lengthened: int, notes: Notes) -> None:
+def describe_network(network: Network, net: Net, lights: Lights, notes: Notes) -> None:
     rules = [rule for rule in network.rules.values() if isinstance(rule, Turns)]
     signals = [rule.signal for rule in rules if rule.signal]
     notes.counts.update(roads=len(network.roads), nodes=len(network.nodes))
     notes.counts.update(banned_turns=len(network._travel.banned), signals=len(signals))
-    speed = driver.queue_speed(_TOWN_SPEED, _TOWN_SPEED)
-    notes.add(
-        f"All vehicles drive as their mean type: {driver.spacing:.1f} m apart in a queue, which at a limit of 50 km/h "
-        f"moves off after {driver.start_up(speed):.1f} s, at {3600 / driver.headway(speed):,.0f} veh/h a lane."
-    )
     notes.add(
         f"It has {how_many(len(signals), 'signal[s]')} ({sum(not each.fixed_time for each in signals):,} actuated), "
-        f"{how_many(sum(len(rule.give_way) for rule in rules), 'turn[s] that [gives|give]')} way, and "
-        f"{how_many(sum(len(rule.pockets or ()) for rule in rules), 'pocket[s]')}. A road includes the junction before "
-        "it."
-    )
-    notes.tell(
-        len(network.meters),
-        "road[s] [has|have] a meter at [its|their] end, for the lower capacity of [its|their] turns.",
+        f"and {how_many(sum(len(rule.give_way) for rule in rules), 'turn[s] that [gives|give]')} way."
     )
     notes.count(
         "links_left_out", len(net.closed), "edge[s] [is|are] closed to motor vehicles, and [was|were] left out."
     )
-    notes.count("lengthened_links", lengthened, "road[s] [was|were] lengthened to hold one vehicle in each lane.")
+    lengthened = sum(edge.length < SHORTEST for edge in net.edges.values())
+    notes.count("lengthened_links", lengthened, f"road[s] [was|were] lengthened to {SHORTEST:g} m.")
     notes.count(
         "nodes_without_position", len(network.nodes) - len(network.positions), "node[s] [has|have] no position."
     )
@@ -91,7 +98,8 @@ def describe_network(network: Network, net: Net, lights: Lights, driver: Driver,
 def describe_files(setup: Configuration, demand: Demand, unread: Unread, notes: Notes) -> None:
     if setup.begin:
         notes.add(f"Time 0 is the configuration's begin, {setup.begin:,.10g} s.")
-    if models := sorted({kind.model for kind in demand.by_type if not kind.model.startswith("Krauss")}):
+    used = {kind.model for group in demand.groups for kind, _ in group.types}
+    if models := sorted(model for model in used if not model.startswith("Krauss")):
         notes.alert(f"Flows are derived for the Krauss model, but the vehicles follow {listed(models)}.")
     note = "<personTrip> by car [follows|follow] another trip, and [sets|set] off as if that took no time."
     notes.tell(demand.later_stages, note, alert=True)
@@ -112,7 +120,7 @@ def describe_demand(demand: Demand, routes: Routes, kept: float | None, notes: N
         if vehicles > 1e-9:
             notes.alert(f"{vehicles:,.6g} {agreed(round(vehicles, 6), f'vehicle[s] {note}')}{detail}")
 
-    routed, unknown, lost = _routed(routes), sum(routes.unknown.values()), sum(routes.no_path.values())
+    routed, unknown, lost = routes.routed, sum(routes.unknown.values()), sum(routes.no_path.values())
     notes.counts.update(trips=routed + unknown + lost, trips_routed=routed)
     if not demand.departures:
         notes.alert(

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 from hjjunction.io._networks.sumo.elements import Element
 
@@ -74,11 +75,11 @@ _KNOWN = {
 _ATTRIBUTES = {tag: {*read.split(), *harmless.split()} for tag, (read, harmless, _) in _KNOWN.items()}
 _CHILDREN = {tag: set(own[2].split()) for tag, own in _KNOWN.items()}
 
-# With these values, an attribute asks for what is done anyway.
+# With these values, an attribute is read, or asks for what is done anyway.
 _AS_DONE = {
-    "departLane": "best best_prob free",
+    "departLane": "best best_prob free first " + " ".join(map(str, range(64))),
     "departPos": "base 0",
-    "departSpeed": "max desired speedLimit avg",
+    "departSpeed": "max desired speedLimit avg 0",
     "arrivalLane": "current",
     "arrivalPos": "max -1",
     "arrivalSpeed": "current",
@@ -118,13 +119,14 @@ class Unread:
         self.elements, self.settings = Counter[str](), Counter[str]()
 
     def option(self, name: str, value: str) -> None:
-        if value.lower() not in _OFF and not _KNOWN_OPTIONS.fullmatch(name):
+        attribute = {"default.departlane": "departLane", "default.departspeed": "departSpeed"}.get(name, "")
+        if value.lower() not in _OFF and not _is_as_done(attribute, value) and not _KNOWN_OPTIONS.fullmatch(name):
             self.settings[f"the option {name}"] = 1
 
     def attributes(self, element: Element, kind: str) -> None:
         if not element.attributes.keys() <= (known := _ATTRIBUTES[kind]):
             for name in element.attributes:
-                if name not in known and not name.startswith(("xmlns", "xsi:")) and not _is_as_done(element, name):
+                if not (name in known or _is_as_done(name, element.get(name)) or name.startswith(("xmlns", "xsi:"))):
                     self.setting(element, name)
 
     def setting(self, element: Element, name: str) -> None:
@@ -145,6 +147,6 @@ class Unread:
                 self.look_over(child, kind)
 
 
-def _is_as_done(element: Element, name: str) -> bool:
-    value = element.get(name)
+@lru_cache(256)
+def _is_as_done(name: str, value: str) -> bool:
     return not value or re.sub(r"\.0*$", "", value) in _AS_DONE.get(name, "").split()

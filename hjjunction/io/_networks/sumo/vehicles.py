@@ -5,10 +5,10 @@ The constants come from SUMO on single junctions. benchmarks/sumo_junctions.py r
 
 import math
 import re
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from hjjunction.io._networks.sumo.elements import LARGEST, Element
+from hjjunction.traffic._model.drivers import Driver
 
 CAR, ANYWHERE = "passenger", "ignoring"
 # SUMO's defaults: length, accel, decel, maxSpeed and speedDev.
@@ -33,53 +33,10 @@ INTO_YELLOW = 1.4  # s for which a queue flows on after its green
 CROSSING_GAP, MERGING_GAP = 6.6, 8.5  # s
 STOP_HEADWAY = 6.2  # s between drivers who must each halt
 LOOKING_SPEED = 6.5  # m/s, to which those who give way slow down
-_LONGEST_START = 4.4  # s
-
-
-class Driver(NamedTuple):
-    """A vehicle type, or the mean of many. Units are m and s."""
-
-    spacing: float  # length + minGap
-    accel: float
-    decel: float
-    tau: float
-    sigma: float
-    top_speed: float
-    speed_factor: float
-    speed_spread: float
-    step: float
-
-    def speed(self, limit: float, spread: float = 0.0) -> float:
-        """Dawdling costs sigma * accel * step / 2. `spread` is how far below the mean the speed factor is."""
-        wished = min(limit * max(self.speed_factor - spread, 0.5 * self.speed_factor), self.top_speed)
-        return max(wished - 0.5 * self.sigma * self.accel * self.step, 0.5 * wished)
-
-    def queue_speed(self, limit: float, turning: float) -> float:
-        """A queue moves off behind its slower drivers, or else as fast as its turn allows."""
-        return min(self.speed(limit, self.speed_spread), self.speed(turning))
-
-    def headway(self, speed: float) -> float:
-        return self.tau + 0.5 * self.sigma * self.step + self.spacing / speed
-
-    def start_up(self, speed: float) -> float:
-        """The time lost in reaching a speed from rest."""
-        return min(speed / (2 * self._mean_accel), _LONGEST_START)
-
-    def slowing(self, before: float, low: float, after: float) -> float:
-        """The time lost in braking to a low speed, and in gaining speed again."""
-        braking, gaining = max(before - low, 0.0), max(after - low, 0.0)
-        return braking**2 / (2 * self.decel * before) + gaining**2 / (2 * self._mean_accel * after)
-
-    def looking_ahead(self, limit: float) -> float:
-        """How far before a lane ends its drivers leave it, as in SUMO's model LC2013."""
-        return 10.0 * limit + 2 * self.spacing
-
-    @property
-    def _mean_accel(self) -> float:
-        return self.accel * (1 - 0.5 * self.sigma * self.step)
 
 
 class VehicleType(NamedTuple):
+    name: str
     vehicle_class: str
     driver: Driver
     model: str = "Krauss"
@@ -95,9 +52,9 @@ def class_named(name: str) -> str:
     return _OLD_NAMES.get(name, name)
 
 
-def usual_type(step: float, vehicle_class: str = CAR) -> VehicleType:
+def usual_type(step: float, vehicle_class: str = CAR, name: str = "") -> VehicleType:
     length, accel, decel, top_speed, spread = _DEFAULTS.get(vehicle_class, _CAR)
-    return VehicleType(vehicle_class, Driver(length + 2.5, accel, decel, 1.0, 0.5, top_speed, 1.0, spread, step))
+    return VehicleType(name, vehicle_class, Driver(length + 2.5, accel, decel, 1.0, 0.5, top_speed, 1.0, spread, step))
 
 
 def read_type(element: Element, step: float, parent: VehicleType | None) -> VehicleType:
@@ -123,7 +80,7 @@ def read_type(element: Element, step: float, parent: VehicleType | None) -> Vehi
         *_speed_factor(element, usual),
         step,
     )
-    return VehicleType(vehicle_class, driver, model, element.number("scale", base.scale), min_gap)
+    return VehicleType(element.get("id"), vehicle_class, driver, model, element.number("scale", base.scale), min_gap)
 
 
 def _speed_factor(element: Element, usual: Driver) -> tuple[float, float]:
@@ -143,13 +100,3 @@ def _speed_factor(element: Element, usual: Driver) -> tuple[float, float]:
     at_a, at_b = (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / mass for z in (a, b))
     variance = 1 + a * at_a - b * at_b - (at_a - at_b) ** 2
     return max(mean + spread * (at_a - at_b), 0.01), spread * math.sqrt(max(variance, 0.0))
-
-
-def mean_driver(counts: Mapping[VehicleType, float], step: float) -> Driver:
-    if (total := sum(counts.values())) <= 0:
-        return usual_type(step).driver
-    fields = zip(*(kind.driver for kind in counts), strict=True)
-    shares = [count / total for count in counts.values()]
-    mean = Driver(*(sum(share * value for share, value in zip(shares, own, strict=True)) for own in fields))
-    between = sum(count / total * (kind.driver.speed_factor - mean.speed_factor) ** 2 for kind, count in counts.items())
-    return mean._replace(speed_spread=math.hypot(mean.speed_spread, math.sqrt(between)))

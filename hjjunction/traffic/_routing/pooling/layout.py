@@ -1,4 +1,4 @@
-"""How an edge's turns share its lanes, and the road and pockets that stand for that."""
+"""How a road's turns share its lanes, and the road and pockets that stand for that."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -32,11 +32,12 @@ class Layout(NamedTuple):
     stop_line: float | None = None
 
 
-def lay_out(lanes: int, uses: Mapping[str, Use], entering: float) -> Layout:
-    """`entering` is the flow of the platoons that come into the edge, in lanes that go straight on.
+def lay_out(lanes: int, uses: Mapping[str, Use], entering: float, whole: bool = False) -> Layout:
+    """`entering` is the flow of the platoons that come into the road, in lanes that go straight on.
 
     The widest group of shared lanes is the road, and any other turn has a pocket. If that would narrow the way in, or
-    let one waiting turn block several lanes, the road keeps all its lanes and is limited at its end.
+    let one waiting turn block several lanes, or if it must stay `whole`, the road keeps all its lanes and is limited at
+    its end.
     """
     groups = _groups(uses)
     main = max(groups, key=lambda group: (len(group) > 1, _width(group), -min(use.weight for use in group.values())))
@@ -44,7 +45,7 @@ def lay_out(lanes: int, uses: Mapping[str, Use], entering: float) -> Layout:
     width, passing = _width(main), sum(use.flow for use in main.values()) / busiest_lane(main.values())
     if width > 1 and any(use.hindrance > 1 + _SLIGHT for use in main.values()):
         return Layout(lanes, 1.0, shares)
-    if passing < (1 - _SLIGHT) * min(entering, lanes):
+    if whole or passing < (1 - _SLIGHT) * min(entering, lanes):
         all_share = len(groups) == 1 and (len(main) > 1 or lanes == 1)
         return Layout(lanes, 1.0, {}, passing) if all_share else Layout(lanes, 1.0, shares)
     efficiency = passing / width

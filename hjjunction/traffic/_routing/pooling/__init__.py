@@ -1,0 +1,1 @@
+"""From whole lanes and their connections to the roads and pockets that the fluid runs."""
