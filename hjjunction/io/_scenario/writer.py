@@ -16,7 +16,7 @@ from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.traffic import GiveWay, Network, Phase, TripDemand
 
 _UNSAID = {"fractions": {}, "priority": [], "give_way": [], "all_red": 0, "gap": Phase.gap}
-_UNSAID |= {"weights": [], "after_green": GiveWay.after_green}
+_UNSAID |= {"weights": [], "lane_gaps": [], "after_green": GiveWay.after_green}
 _UNSAID |= dict.fromkeys(["exit", "skip", "max_pressure", "impeded", "stops"], False)
 
 

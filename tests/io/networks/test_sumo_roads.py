@@ -8,7 +8,7 @@ from network_files import read
 from sumo_files import LIT, NET, PHASES, program, write_sumo
 
 from hjjunction import traffic as tr
-from hjjunction.io._networks.sumo.lanes import Use, busiest_lane
+from hjjunction.traffic._routing.pooling.layout import Use, busiest_lane
 
 SHARED = NET.replace('to="n" fromLane="2"', 'to="n" fromLane="1"').replace('disallow="pedestrian tram"', 'allow="tram"')
 
