@@ -25,6 +25,7 @@ LAYERS = [
     ["traffic._model"],
     ["traffic._routing", "traffic._intersections"],
     ["traffic._lowering"],
+    ["traffic._vehicles"],
     ["traffic._results", "traffic._observed"],
     ["traffic.exact"],
     ["traffic._run"],

@@ -37,6 +37,11 @@ def records_from(struct: np.dtype[np.void], rows: Sequence[Mapping[str, Any]]) -
     return np.array(list(map(itemgetter(*names), rows)), struct)
 
 
+def joined(tables: Sequence[Records]) -> Records:
+    """NumPy's own concatenation would drop the padding of a struct."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
+
+
 def indices(values: ArrayLike) -> NDArray[np.int64]:
     return np.array(values, dtype=np.int64)
 

@@ -29,6 +29,11 @@ class RunTables(Tables):
         period = self._period([schedule], what)
         return *schedule_steps(schedule, period or self.t_end, self.dt, what, adds_up=adds_up), period
 
+    def whole_run(self, schedule: Any, what: str, *, adds_up: bool = True) -> tuple[Array, Array]:
+        """Starts and values up to the run's end, with any period written out."""
+        starts, values = schedule_steps(schedule, self.t_end, self.dt, what, adds_up=adds_up)
+        return starts[starts < self.t_end], values[starts < self.t_end]
+
     def joint_steps(self, schedules: Sequence[Any], what: str) -> tuple[Array, Array, float]:
         """The same for several schedules at once, with a column of values for each."""
         period = self._period(schedules, what)

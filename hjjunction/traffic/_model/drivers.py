@@ -1,6 +1,8 @@
 """Kinds of vehicle and driver, as a microsimulation's files give them. Units are m and s."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 _LONGEST_START = 4.4  # s
 
@@ -44,9 +46,10 @@ class Driver(NamedTuple):
     def headway(self, speed: float) -> float:
         return self.reaction + self.spacing / speed
 
-    def start_up(self, speed: float) -> float:
+    def start_up(self, speed: Any) -> Any:
         """The time lost in reaching a speed from rest."""
-        return min(speed / (2 * self.mean_accel), _LONGEST_START)
+        loss = speed / (2 * self.mean_accel)
+        return np.minimum(loss, _LONGEST_START) if isinstance(loss, np.ndarray) else min(loss, _LONGEST_START)
 
     def slowing(self, before: float, low: float, after: float) -> float:
         """The time lost in braking to a low speed, and in gaining speed again."""

@@ -61,7 +61,7 @@ class Streams:
         if any(starts):
             batches["leg"][[start is not None for start in starts]] = legs.origins([start for start in starts if start])
         self.graph = LegGraph.of(network, legs, np.concatenate(self._members))
-        self.streams = [Stream(PLAIN, NONE, Choices.steady(_plain_turns(network, legs), 1.0))]
+        self.streams = [Stream(PLAIN, NONE, Choices.steady(plain_turns(network, legs), 1.0))]
         self.times = np.zeros(0) if network._travel.routes is None else network._travel.routes.times
         batches["stream"] = NONE
         if any(routes):
@@ -231,7 +231,7 @@ def _distinct(profiles: Sequence[Any]) -> tuple[list[Any], Any]:
     return distinct, numbers[firsts.argsort().argsort()[by_object]]
 
 
-def _plain_turns(network: Network, legs: Legs) -> Ids:
+def plain_turns(network: Network, legs: Legs) -> Ids:
     """Those that inflows and the vehicles on the roads at t = 0 can come to."""
     starting, waiting = [], [name for name, road in network.roads.items() if not is_zero(road.density)]
     for node in ruled_nodes(network):

@@ -1,0 +1,1 @@
+"""The engine of whole vehicles, which finds when each passes the end of each lane."""

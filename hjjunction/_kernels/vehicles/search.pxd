@@ -1,0 +1,160 @@
+# Routes by the traffic of the moment. A road takes its free time over the part of its vehicles that are moving.
+#
+# A search is A*, led by a tree of the times to its goal. With informed drivers the trees are those of the last
+# update, and a search only walks down one. Otherwise they are those of empty roads, and are made once.
+
+from libc.math cimport exp
+from libc.stdint cimport uint64_t
+from libc.string cimport memcmp
+
+from hjjunction._kernels.common.basics cimport larger
+from hjjunction._kernels.common.records cimport NONE
+from hjjunction._kernels.vehicles.agenda cimport NEVER, event_of, key_of, pop, push
+from hjjunction._kernels.vehicles.lanes cimport queued_in
+from hjjunction._kernels.vehicles.records cimport Road, Town, Turn, Vehicle
+
+
+cdef struct Search:
+    const int* first_into  # by road, and one more: in `into`
+    const int* into  # the turns from roads that are not banned
+    const int* first_goal  # by goal, and one more: in `goals`
+    const int* goals  # the roads at whose end a trip is there
+    float* costs  # by turn, with the road that it leaves; NEVER if it is banned
+    float* trees  # by tree and road: the time from its start
+    int* tree_keys  # by tree: its goal, and the update that it is of
+    int tree_count
+    uint64_t* heap
+    double* times  # by road, and one more for the goal
+    int* came_by
+    int* seen  # the search that set those
+
+
+cdef inline void sample_roads(Town* town, double t) noexcept nogil:
+    cdef double weight = 1 - exp(-town.rules.sampling / town.rules.smoothing), vehicles, queued
+    cdef Road* road
+    cdef int index, lane
+    for index in range(town.road_count):
+        road, vehicles, queued = town.roads + index, 0.0, 0.0
+        if road.entered != road.exited:
+            for lane in range(road.first_lane, road.stop_lane):
+                vehicles += town.lanes[lane].vehicles
+                queued += queued_in(town, town.lanes + lane, t + town.rules.tune[14])
+        road.moving += weight * ((1 - queued / vehicles if queued else 1.0) - road.moving)
+
+
+cdef inline double cost_of(const Town* town, int number) noexcept nogil:
+    cdef const Turn* turn = town.turns + number
+    cdef const Road* road = town.roads + town.source[number]
+    cdef double cost = turn.penalty
+    if turn.road != NONE and town.roads[turn.road].is_closed:
+        cost += town.rules.closed_cost
+    if town.source[number] < town.road_count:
+        cost += larger(road.time + turn.wait, road.time / larger(road.moving, 1e-3))
+    return cost
+
+
+cdef inline void price_turns(const Town* town, Search* search) noexcept nogil:
+    cdef int turn
+    for turn in range(town.first_turn[town.road_count]):
+        search.costs[turn] = cost_of(town, turn)
+
+
+cdef inline const float* tree_of(const Town* town, Search* search, int goal) noexcept nogil:
+    """Dijkstra's algorithm, backwards from a goal."""
+    cdef int place = goal % search.tree_count, road, index, turn
+    cdef float* tree = search.trees + <long long>place * town.road_count
+    cdef long long size = 0
+    cdef uint64_t key
+    cdef float time
+    if search.tree_keys[2 * place] == goal and search.tree_keys[2 * place + 1] == town.now.updates:
+        return tree
+    search.tree_keys[2 * place], search.tree_keys[2 * place + 1] = goal, town.now.updates
+    for road in range(town.road_count):
+        tree[road] = NEVER
+    for index in range(search.first_goal[goal], search.first_goal[goal + 1]):
+        road = search.goals[index]
+        tree[road] = search.costs[town.first_turn[road + 1] - 1]
+        push(search.heap, size, key_of(tree[road], road))
+        size += 1
+    while size:
+        key, size = search.heap[0], size - 1
+        pop(search.heap, size)
+        road = event_of(key)
+        if key == key_of(tree[road], road):
+            for index in range(search.first_into[road], search.first_into[road + 1]):
+                turn = search.into[index]
+                time = tree[road] + search.costs[turn]
+                if time < tree[town.source[turn]]:
+                    tree[town.source[turn]] = time
+                    push(search.heap, size, key_of(time, town.source[turn]))
+                    size += 1
+    return tree
+
+
+cdef inline bint is_goal(const Search* search, int goal, int road) noexcept nogil:
+    cdef int index
+    for index in range(search.first_goal[goal], search.first_goal[goal + 1]):
+        if search.goals[index] == road:
+            return True
+    return False
+
+
+cdef inline int find_way(Town* town, Search* search, int leg, int goal, int* route) noexcept nogil:
+    """Write the turns of the quickest way from a leg. Returns their number, which is 0 if there is none."""
+    cdef const float* tree = tree_of(town, search, goal)
+    cdef int arrived = town.road_count, start = leg, turn, road, count = 0, number = town.now.searches + 1
+    cdef long long size = 0
+    cdef double so_far = 0.0, time, cost
+    town.now.searches = number
+    while True:
+        for turn in range(town.first_turn[leg], town.first_turn[leg + 1]):
+            road = town.turns[turn].road
+            if town.turns[turn].penalty >= NEVER / 2 or road == start or (road != NONE and tree[road] >= NEVER / 2):
+                continue
+            if road == NONE and not is_goal(search, goal, leg):
+                continue
+            cost = search.costs[turn] if town.rules.interval and leg < arrived else cost_of(town, turn)
+            road, time = arrived if road == NONE else road, so_far + cost
+            if search.seen[road] != -number and (search.seen[road] != number or time < search.times[road]):
+                search.seen[road], search.times[road], search.came_by[road] = number, time, turn
+                # Among equals, that goes first which has come furthest.
+                push(search.heap, size, key_of(time + (1.0001 * tree[road] if road != arrived else 0.0), road))
+                size += 1
+        while size and search.seen[event_of(search.heap[0])] == -number:
+            size -= 1
+            pop(search.heap, size)
+        if not size:
+            return 0
+        leg = event_of(search.heap[0])
+        if leg == arrived:
+            break
+        so_far, search.seen[leg] = search.times[leg], -number
+    while count == 0 or leg != start:
+        route[count], count = search.came_by[leg], count + 1
+        leg = town.source[route[count - 1]]
+    for turn in range(count // 2):
+        route[turn], route[count - 1 - turn] = route[count - 1 - turn], route[turn]
+    return count
+
+
+cdef inline bint reroute(Town* town, Search* search, Vehicle* car, bint keeps_turn) noexcept nogil:
+    """Returns whether its route has changed."""
+    cdef int* route = town.routes + town.now.route_turns
+    cdef int leg = town.turns[car.turn].road if keeps_turn else town.source[car.turn], count
+    if leg == NONE:
+        return False
+    route[0] = car.turn
+    count = find_way(town, search, leg, car.goal, route + keeps_turn)
+    if not count or not memcmp(route, town.routes + car.route, (count + keeps_turn) * sizeof(int)):
+        return False
+    car.route, car.turn = town.now.route_turns, route[0]
+    town.now.route_turns += count + keeps_turn
+    return True
+
+
+cdef inline bint meets_closure(const Town* town, int route) noexcept nogil:
+    while town.turns[town.routes[route]].road != NONE:
+        if town.roads[town.turns[town.routes[route]].road].is_closed:
+            return True
+        route += 1
+    return False

@@ -1,0 +1,262 @@
+"""A run of whole vehicles: its state, and all that changes it."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hjjunction._base.interrupts import stop_if_cancelled, uninterrupted
+from hjjunction._base.profiles import Schedule
+from hjjunction._engine.running import Report
+from hjjunction._engine.tables import NONE, records
+from hjjunction._kernels.vehicles.engine import Engine
+from hjjunction._kernels.vehicles.records import CHANGE, PASSAGE, PROGRESS, SLOT, SWITCH, Guide, Status
+from hjjunction.traffic._lowering.restrictions import Restriction
+from hjjunction.traffic._model.network import turning_at
+from hjjunction.traffic._model.routes import ids
+from hjjunction.traffic._model.signals import Signal
+from hjjunction.traffic._vehicles.day import Day, draw_day, grown
+from hjjunction.traffic._vehicles.rules import NEVER, rules_of
+from hjjunction.traffic._vehicles.town import OF_LANE, OF_METER, OF_PROGRAM, OF_ROAD, Change, Town, in_order
+
+_SLICE = 2**19  # events, after which Python sees signals
+_GROWING = {"heap": "events", "slots": "slots", "passages": "passages", "switches": "switches", "routes": "route_turns"}
+_TREES = 2**26  # numbers, for the times to all goals
+_LOCKED = 60.0  # s for which a ring stands before it overflows, and the time's worth of room that it then gets
+
+
+class VehicleRun:
+    """One day in a town. In pieces it gives the same bits as in one, and so does a copy.
+
+    Attributes
+    ----------
+    arrays : dict
+        The engine's tables and state. The arrays that grow are in use up to their count in ``arrays["now"]``.
+    restrictions : dict
+        By road's number, those of the network and of a controller.
+    plans : dict
+        By node, each time from which a controller set its signal, with the program.
+    overflow : ndarray
+        By lane, the most vehicles that it held beyond its room.
+    """
+
+    def __init__(self, town: Town, seed: Any, is_even: bool, overflow: bool = False, is_logged: bool = True) -> None:
+        self.town, self.t, self._overflows, self._checks = town, 0.0, overflow, 1
+        lane, left, road = town.at_first()
+        self.day: Day = draw_day(town.demand, town.schedules, road, seed, is_even, town.platoon)
+        self.restrictions = {road: own.copy() for road, own in town.lanes.restrictions.items()}
+        self.plans: dict[str, list[tuple[float, int]]] = {}
+        self._meters = {town.legs.road_number[road]: rate for road, rate in town.network.meters.items()}
+        self._with_bays, self._lights = town.with_bays.copy(), town.lights
+        self.overflow = np.zeros(town.lanes.table.size)
+        self.arrays = self._arrays(is_even, is_logged)
+        self._place(lane, left)
+        self.first_lanes, self.first_left = lane, left
+        self._engine: Engine | None = None
+        self.engine.start()
+
+    def _arrays(self, is_even: bool, is_logged: bool) -> dict[str, Any]:
+        town, day, demand = self.town, self.day, self.town.demand
+        own = {"lanes": town.lanes.table, "roads": town.lanes.roads, "turns": town.turns.table}
+        own |= {"links": town.turns.links, "signals": town.signals}
+        arrays = {name: grown(table, table.size, table.size) for name, table in own.items()} | self._lights.arrays()
+        arrays |= {"conflicts": town.turns.conflicts, "kinds": town.kinds, "changes": town.changes}
+        arrays |= {"vehicles": day.vehicles, "branches": day.branches, "steps": day.steps, "routes": day.routes}
+        arrays |= {"first_turn": town.legs.first_turn, "source": town.legs.source}
+        arrays["rules"] = rules_of(town.network, is_even, town.platoon, demand.searches, demand.is_informed.any())
+        arrays["rules"]["is_logged"] = is_logged
+        arrays["now"] = records(PROGRESS, 1, free_slot=NONE, route_turns=day.route_turns)
+        spare, count = 2 * Engine.spare(town.lanes.table.size), day.vehicles.size
+        passages = is_logged * (3 * max(day.route_turns, 16 * count))
+        arrays |= {"heap": np.empty(spare + town.signals.size, np.uint64), "slots": np.empty(spare + 4 * count, SLOT)}
+        arrays |= {"passages": np.empty(spare + passages, PASSAGE), "switches": np.empty(spare, SWITCH)}
+        if demand.searches or day.routes.size < day.route_turns + spare:
+            arrays["routes"] = grown(
+                day.routes, day.route_turns, day.route_turns + spare + 32 * count * demand.searches
+            )
+        day.routes = ids([])  # the run's own may move
+        return arrays | (self._for_searches() if demand.searches else {})
+
+    def _for_searches(self) -> dict[str, Any]:
+        """Only the goals that somebody has keep a number."""
+        legs, demand, vehicles = self.town.legs, self.town.demand, self.day.vehicles
+        guided = np.flatnonzero(vehicles["guide"] != int(Guide.KEEPS))
+        goals, vehicles["goal"][guided] = np.unique(vehicles["goal"][guided], return_inverse=True)
+        network, places = self.town.network, len(demand.destinations)
+        ends = [
+            [goal - places]
+            if goal >= places
+            else [
+                legs.road_number[road]
+                for node in network._travel.members(demand.destinations[goal])
+                for road in network.incoming(node)
+            ]
+            for goal in goals.tolist()
+        ]
+        turns = np.flatnonzero((self.town.turns.table["penalty"] < NEVER / 2) & (legs.source < legs.roads))
+        turns = turns[~legs.is_exit[turns]]
+        informed = np.flatnonzero(vehicles["guide"] == int(Guide.INFORMED))
+        trees = max(min(goals.size, _TREES // legs.roads), 1)
+        return {
+            "into": ids(turns[legs.target[turns].argsort(kind="stable")]),
+            "first_into": ids(np.append(0, np.bincount(legs.target[turns], minlength=legs.roads).cumsum())),
+            "goals": ids([road for own in ends for road in own]),
+            "first_goal": ids(np.cumsum([0, *map(len, ends)])),
+            "informed": ids(informed[vehicles["goal"][informed].argsort(kind="stable")]),
+            "costs": np.zeros(legs.source.size, np.float32),
+            "trees": np.empty((trees, legs.roads), np.float32),
+            "tree_keys": np.full((trees, 2), NONE, np.intc),
+            "search_heap": np.empty(legs.source.size + legs.roads + 2, np.uint64),
+            "times": np.zeros(legs.roads + 1),
+            "came_by": np.zeros(legs.roads + 1, np.intc),
+            "seen": np.zeros(legs.roads + 1, np.intc),
+        }
+
+    def _place(self, lane: Any, left: Any) -> None:
+        """Those on the roads at t = 0. By Newell's formula the room between them reaches the entrance with the wave."""
+        lanes, vehicles, now = self.arrays["lanes"], self.day.vehicles[: lane.size], self.arrays["now"]
+        road, places = lanes["road"][lane], self.town.lanes.places[lane]
+        behind = 1 - (places["end"] - left * (places["end"] - places["start"])) / places["end"].max(initial=1)
+        vehicles["lane"], vehicles["road_time"] = lane, behind * self.arrays["roads"]["time"][road]
+        np.add.at(self.arrays["roads"]["entered"], road, 1.0)
+        chains = []
+        for number in np.unique(lane).tolist():
+            own, state, first = np.flatnonzero(lane == number), lanes[number], int(now["slots"][0])
+            storage, free_time = state["storage"], state["free_time"]
+            spaces = np.maximum.accumulate(np.maximum((1 - left[own][::-1]) * storage - np.arange(own.size) - 0.5, 0))
+            holes = np.arange(max(storage - own.size, 0)) + 0.5
+            holes = (holes + spaces.searchsorted(holes) - 0.5) / storage * (state["cycle"] - free_time)
+            due = np.append(holes, left[own] * free_time)
+            chain = records(
+                SLOT, due.size, due=due, free_time=free_time, size=1.0, next=first + 1 + np.arange(due.size)
+            )
+            chain["vehicle"][holes.size :], chain["next"][-1] = own, NONE
+            state[["oldest", "head", "tail"]] = first, first + holes.size, first + due.size - 1
+            state[["used", "vehicles", "status"]] = due.size, own.size, int(Status.DRIVING)
+            now["slots"] += due.size
+            chains.append(chain)
+        if chains:
+            self.arrays["slots"] = np.concatenate([*chains, self.arrays["slots"]])
+        now["departed"] = lane.size
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            self._engine = Engine(self.arrays)
+        return self._engine
+
+    def count(self, name: str) -> int:
+        return int(self.arrays["now"][name][0])
+
+    def in_use(self, name: str) -> Any:
+        return self.arrays[name][: self.count(_GROWING[name])]
+
+    def __getstate__(self) -> dict[str, Any]:
+        spare = 2 * Engine.spare(self.overflow.size)
+        trimmed = {name: grown(own := self.in_use(name), own.size, own.size + spare) for name in _GROWING}
+        return vars(self) | {"arrays": self.arrays | trimmed, "_engine": None}
+
+    def advance(self, until: float, report: Report | None = None) -> None:
+        """`report` is told of the whole seconds that have gone by."""
+        until = min(until, self.town.t_end)
+        while self.t < until:
+            stop = min(until, self._checks * _LOCKED) if self._overflows or report else until
+            while not self.engine.advance(stop, _SLICE):
+                self._make_room()
+                stop_if_cancelled()
+            with uninterrupted():
+                if stop == self._checks * _LOCKED:
+                    self._checks += 1
+                    if self._overflows:
+                        self._free_rings(stop)
+                gone, self.t = int(stop) - int(self.t), stop
+            if report:
+                report(gone)
+
+    def _make_room(self) -> None:
+        spare = Engine.spare(self.overflow.size)
+        for name, counter in _GROWING.items():
+            if (used := self.count(counter)) + spare > self.arrays[name].size:
+                self._engine = None
+                self.arrays[name] = grown(self.arrays[name], used, 2 * (used + spare))
+
+    def rings(self, t: float, wait: float) -> list[list[int]]:
+        """The lanes that each wait for room in the next, which is full of vehicles, and have done so for a time."""
+        lanes = self.arrays["lanes"]
+        is_stuck = (lanes["status"] == int(Status.FOR_ROOM)) & (lanes["left_at"] <= t - wait)
+        stuck = np.flatnonzero(is_stuck)
+        ahead = lanes[lanes["waits_for"][stuck]]
+        stuck = stuck[(ahead["oldest"] == ahead["head"]) & (ahead["entry_headway"] < NEVER)]
+        following, found = dict(zip(stuck.tolist(), lanes["waits_for"][stuck].tolist(), strict=True)), []
+        while following:
+            path, lane = dict[int, None](), next(iter(following))
+            while lane in following:
+                path[lane], lane = None, following.pop(lane)
+            if lane in path:
+                found.append(list(path)[list(path).index(lane) :])
+        return found
+
+    def _free_rings(self, t: float) -> None:
+        lanes, ringed = self.arrays["lanes"], [lane for ring in self.rings(t, _LOCKED / 2) for lane in ring]
+        beyond = np.maximum(lanes["vehicles"] - lanes["storage"], 0.0)
+        self.overflow = np.where((lanes["extra"] > 0) | (self.overflow > 0), np.maximum(self.overflow, beyond), 0.0)
+        lanes["extra"] = 0.0
+        lanes["extra"][ringed] = beyond[ringed] + np.maximum(_LOCKED / lanes["headway"][ringed], 1.0)
+        for lane in ringed:
+            self.engine.rouse(lane, t)
+
+    def _replace(self, kind: int, indices: Iterable[int], changes: Iterable[Change]) -> None:
+        """Those still to come, of one kind and for some lanes, roads or signals. The last before now is due now."""
+        left, new = self.arrays["changes"][self.count("changed") :], np.array(list(changes), CHANGE)
+        new = new[new["kind"] == kind]
+        new = new[new["time"] >= new["time"][new["time"] <= self.t].max()]
+        new["time"] = np.maximum(new["time"], self.t)
+        kept = left[(left["kind"] != kind) | ~np.isin(left["index"], list(indices))]
+        self.arrays["changes"], self._engine = in_order(np.concatenate([kept, new])), None
+        self.arrays["now"]["changed"] = 0
+        self._make_room()
+        self.engine.follow_changes()
+
+    def set_meter(self, road: int, rate: Schedule | None) -> None:
+        changes = list(self.town.metered(road, rate, road in self._with_bays))  # the user's function may fail
+        with uninterrupted():
+            self._meters[road] = rate  # type: ignore[assignment]
+            self._replace(OF_METER, [road], changes)
+
+    def restrict(self, road: int, restrictions: list[Restriction]) -> None:
+        """In place of all that the road has."""
+        with uninterrupted():
+            self.restrictions[road] = restrictions
+            changes = list(self.town.restricted(self.arrays["lanes"], road, restrictions))
+            self._replace(OF_LANE, self.town.lanes.of_road(road), changes)
+            self._replace(OF_ROAD, [road], changes)
+
+    def signal_of(self, node: str) -> int | None:
+        town = self.town
+        return town.first_spare_signal + town.legs.node_number[node] if node in self.plans else town.owners.get(node)
+
+    def set_signal(self, name: str, signal: Signal | None) -> None:
+        town, node, lanes = self.town, turning_at(self.town.network, name), self.arrays["lanes"]
+        with uninterrupted():
+            if self._lights is town.lights:
+                self._lights = copy.deepcopy(town.lights, {id(town.network): town.network, id(town.turns): town.turns})
+            owner = town.first_spare_signal + town.legs.node_number[name]
+            program = self._lights.of_signal(node, signal, self.arrays["turns"], owner)
+            self.plans.setdefault(name, []).append((self.t, program))
+            self.arrays |= self._lights.arrays()
+            self._replace(OF_PROGRAM, [owner], [(self.t, OF_PROGRAM, owner, [program] * 5)])
+            bays, rooms = self._lights.waiting(node, signal)
+            town.set_rooms(lanes, rooms)
+            for road in {town.legs.road_number[road] for road in bays} - self._with_bays:
+                self._with_bays.add(road)
+                town.lanes.open_bays(lanes, road, bays[town.legs.names[road]])
+                self.set_meter(road, self._meters.get(road))
+                self.restrict(road, self.restrictions.get(road, []))
+                for lane in town.lanes.of_road(road):
+                    self.engine.rouse(lane, self.t)
+
+    @property
+    def sources(self) -> list[Any]:
+        """By program, what it was made from."""
+        return self._lights.sources

@@ -1,0 +1,1 @@
+"""A network and a day of its traffic, lowered for the engine of whole vehicles."""

@@ -1,0 +1,163 @@
+"""Who may set off, and by which ways: all that the days of one network have in common."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain, compress
+from typing import Any
+
+import numpy as np
+
+from hjjunction._base.errors import InputError
+from hjjunction._base.profiles import is_zero
+from hjjunction._engine.tables import NONE, Records, records
+from hjjunction.traffic._lowering.schedules import RunTables
+from hjjunction.traffic._model.network import Network, ruled_nodes
+from hjjunction.traffic._model.routes import Choices, Ids, ids
+from hjjunction.traffic._model.timetables import Timetable
+from hjjunction.traffic._model.trips import TripDemand
+from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
+from hjjunction.traffic._routing.streams import INFORMED, Streams, plain_turns
+
+PLAIN, GIVEN = 0, -2  # in place of a stream: those who follow turning fractions, and those who have a route
+# Vehicles that have all of this in common. `route` is a place in the given routes. An inflow has no `destination`, and
+# its `origin` is NONE too. Without a path, `stream` is NONE.
+BATCH = np.dtype(
+    [*((name, np.intc) for name in ("origin", "destination", "profile", "leg", "stream", "route")), ("scale", float)]
+)
+
+
+class Demand:
+    """Its batches are those of the inflows, of the trips with a route, and of the other trips.
+
+    Attributes
+    ----------
+    origins, destinations : list of str
+        The names that the batches number.
+    profiles : list
+        Their schedules.
+    routes : ndarray
+        The turns of the given routes, one after another. Each begins at an origin and ends in an exit.
+    choices : list of Choices
+        By stream.
+    """
+
+    def __init__(self, network: Network, schedules: RunTables, threads: int) -> None:
+        self.network, trips = network, network._travel.trips
+        given = [own for own in trips if own.route]
+        self.streams = (
+            Streams(_with_trips(network, [own for own in trips if not own.route]), schedules.t_end, threads)
+            if len(given) < len(trips)
+            else None
+        )
+        self.legs = self.streams.legs if self.streams else Legs.of(network)
+        self.origins, self.destinations = (list(dict.fromkeys([own[end] for own in trips])) for end in (0, 1))
+        self.profiles, self.routes = list[Any](), ids([])
+        self.choices = [_plain_choices(network, self.legs, schedules)]
+        self.batches = np.concatenate([self._inflows(), self._given(given), self._chosen()])
+        self.is_informed = np.zeros(len(self.choices) + 2, bool)  # the last are for GIVEN and NONE
+        if self.streams:
+            self.is_informed[:-2] = [stream.kind == INFORMED for stream in self.streams.streams]
+        chooses = np.array([isinstance(own, Timetable) and own.chooses for own in self.profiles], bool)
+        self.chooses = chooses[self.batches["profile"]] & (self.batches["stream"] == GIVEN)
+        self._check_routes()
+
+    @cached_property
+    def graph(self) -> LegGraph:
+        return self.streams.graph if self.streams else LegGraph.of(self.network, self.legs, ids([]))
+
+    @property
+    def searches(self) -> bool:
+        """Whether any vehicle looks for its way during the run."""
+        return bool(self.chooses.any() or self.is_informed.any())
+
+    @cached_property
+    def is_taken(self) -> Any:
+        """By turn, whether any vehicle may take it."""
+        legs, taken = self.legs, np.zeros(self.legs.source.size, bool)
+        for turns in (self.routes, *(own.turn for own in self.choices)):
+            taken[turns] = True
+        if self.searches:
+            taken |= (self.graph.kind != BANNED) & ~legs.is_exit
+            if self.streams and self.is_informed.any():
+                taken |= legs.is_exit & np.isin(legs.target, np.concatenate(self.streams.exits))
+        return taken
+
+    def _add_profiles(self, profiles: Sequence[Any]) -> Any:
+        self.profiles += profiles
+        return np.arange(len(self.profiles) - len(profiles), len(self.profiles))
+
+    def _inflows(self) -> Records:
+        demands = {node.name: node.inflow.demand for node in ruled_nodes(self.network) if node.inflow}
+        nodes = [name for name, demand in demands.items() if not is_zero(demand)]
+        unset = dict.fromkeys(["origin", "destination", "route"], NONE)
+        profiles = self._add_profiles([demands[name] for name in nodes])
+        return records(BATCH, len(nodes), profile=profiles, leg=self.legs.origins(nodes), scale=1.0, **unset)
+
+    def _given(self, trips: list[TripDemand]) -> Records:
+        if not trips:
+            return records(BATCH, 0)
+        legs, (origins, destinations, routes, _, profiles, scales) = self.legs, zip(*trips, strict=True)
+        sizes = np.array([len(route) for route in routes])
+        roads = np.fromiter(map(legs.road_number.__getitem__, chain.from_iterable(routes)), np.intc, sizes.sum())
+        firsts = sizes.cumsum() - sizes
+        starts = legs.roads + legs.tails[roads[firsts]]
+        self.routes = legs.turns(np.insert(roads, firsts, starts), np.insert(roads, firsts + sizes, legs.roads))
+        places = {"origin": _numbers(origins, self.origins), "destination": _numbers(destinations, self.destinations)}
+        ways = {"leg": starts, "stream": GIVEN, "route": firsts + np.arange(firsts.size)}
+        return records(BATCH, len(trips), profile=self._add_profiles(profiles), scale=scales, **places, **ways)
+
+    def _chosen(self) -> Records:
+        if (streams := self.streams) is None:
+            return records(BATCH, 0)
+        self.choices += [stream.choices for stream in streams.streams[1:]]
+        own = streams.batches
+        return records(
+            BATCH,
+            own.size,
+            origin=_numbers(streams.origins, self.origins)[own["origin"]],
+            destination=_numbers(streams.destinations, self.destinations)[own["destination"]],
+            profile=self._add_profiles(streams.profiles)[own["profile"]],
+            route=NONE,
+            **{name: own[name] for name in ("leg", "stream", "scale")},
+        )
+
+    def _check_routes(self) -> None:
+        if not self.routes.size:
+            return
+        legs = self.legs
+        if (banned := (self.graph.kind[self.routes] == BANNED) & (legs.source[self.routes] < legs.roads)).any():
+            given = self.batches[self.batches["stream"] == GIVEN]
+            origin = self.origins[given["origin"][given["route"].searchsorted(banned.argmax(), "right") - 1]]
+            raise InputError(
+                f"The route from {self.network._place_name(origin)} turns {legs.describe(self.routes[banned][0])}, "
+                "which is banned, never has green, or is at a node that trips may not pass. Give another route."
+            )
+
+
+def _with_trips(network: Network, trips: list[TripDemand]) -> Network:
+    twin = copy.copy(network)
+    twin._travel = replace(network._travel, trips=trips)
+    return twin
+
+
+def _numbers(names: Sequence[str], known: list[str]) -> Ids:
+    return ids(list(map(dict(zip(known, range(len(known)), strict=True)).__getitem__, names)))
+
+
+def _plain_choices(network: Network, legs: Legs, schedules: RunTables) -> Choices:
+    """The turning fractions, as the shares of a stream."""
+    turns, shares = plain_turns(network, legs), list[Any]()
+    for turn, leg in zip(turns.tolist(), legs.source[turns].tolist(), strict=True):
+        node = network._rule_at(legs.nodes[legs.end_node[leg]])
+        split = node.split_of(legs.names[leg]) if leg < legs.roads else node.inflow and node.inflow.fractions
+        shares.append(split[legs.way_out(turn)] if split else 1.0)
+    is_steady = [type(share) is float for share in shares]
+    if all(is_steady):
+        return Choices.steady(turns, shares)
+    steps = [(np.zeros(1), np.array([share])) for share in compress(shares, is_steady)]
+    for place in np.flatnonzero(np.logical_not(is_steady)).tolist():
+        steps.insert(place, schedules.whole_run(shares[place], f"The fraction {legs.describe(turns[place])}"))
+    starts, values = (np.concatenate(own).astype(np.float32) for own in zip(*steps, strict=True))
+    return Choices(turns, ids(np.cumsum([0, *(own.size for own, _ in steps)])), starts, values)

@@ -1,0 +1,204 @@
+"""A network's tables for the engine of whole vehicles, and the changes that its schedules make to them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hjjunction._base.errors import InputError
+from hjjunction._base.profiles import Schedule, fill_cells, is_zero
+from hjjunction._engine.tables import NONE, Records, records
+from hjjunction._kernels.vehicles.records import CHANGE, ID_BITS, SIGNAL, ChangeKind
+from hjjunction.traffic._lowering.restrictions import Restriction, periods_of
+from hjjunction.traffic._lowering.schedules import RunTables
+from hjjunction.traffic._model.network import Network, ruled_nodes, turning_nodes
+from hjjunction.traffic._model.nodes import Turning
+from hjjunction.traffic._model.roads import check_density
+from hjjunction.traffic._routing.legs import BANNED, U_TURN
+from hjjunction.traffic._vehicles import rules
+from hjjunction.traffic._vehicles.day import kinds_of
+from hjjunction.traffic._vehicles.demand import Demand
+from hjjunction.traffic._vehicles.lanes import CELLS, ORIGIN, SINK, Lanes
+from hjjunction.traffic._vehicles.lights import Lights
+from hjjunction.traffic._vehicles.rules import NEVER
+from hjjunction.traffic._vehicles.turns import Turns
+
+OF_LANE, OF_METER, OF_ROAD, OF_PROGRAM = (
+    int(getattr(ChangeKind, f"OF_{name}")) for name in ("LANE", "METER", "ROAD", "PROGRAM")
+)
+Change = tuple[float, int, int, list[float]]
+
+
+class Town:
+    """All that is the same on every day. A run works on copies of its arrays.
+
+    Attributes
+    ----------
+    owners : dict
+        By node, the signal that switches it.
+    with_bays : set
+        The roads that have bays from the start.
+    changes : ndarray
+        In the order of their times.
+    """
+
+    def __init__(self, network: Network, t_end: float, platoon: float, threads: int, controlled: bool = False) -> None:
+        """A `controlled` run may get a signal at any node, and so any road may need bays."""
+        for node in ruled_nodes(network):
+            if not isinstance(node, Turning):
+                raise InputError(
+                    f"Node {node.name!r} has the rule {node.rule_name}, which has no meaning for scheme='vehicles'. "
+                    "Use Turns, Inflow or Exit, or scheme='density'."
+                )
+        self.network, self.t_end, self.platoon = network, t_end, platoon
+        self.schedules = RunTables(network._units, t_end, min(1.0, t_end / 100))
+        self.demand = demand = Demand(network, self.schedules, threads)
+        self.legs = legs = demand.legs
+        self.turns = Turns(network, legs, demand.is_taken, platoon)
+        self.lights = Lights(network, self.turns, t_end)
+        waiting = [self.lights.waiting(node, node.turns.signal) for node in self.turns.nodes]
+        bays = {legs.road_number[road]: storage for own, _ in waiting for road, storage in own.items()}
+        self.with_bays = set(bays)
+        may_need = self.with_bays | (self._with_several_turns() if controlled else set())
+        self.lanes = lanes = Lanes(network, legs, demand.is_taken, may_need, self.turns.entrances(), platoon)
+        self._set_priorities()
+        self.turns.finish(lanes)
+        for road, storage in bays.items():
+            lanes.open_bays(lanes.table, road, storage)
+        for _, rooms in waiting:
+            self.set_rooms(lanes.table, rooms)
+        self.owners: dict[str, int] = {}
+        changes = [*self._exits(), *self._programs(controlled)]
+        for road, restrictions in lanes.restrictions.items():
+            changes += self.restricted(lanes.table, road, restrictions)
+        for road in self.with_bays.union(legs.road_number[name] for name in network.meters):
+            changes += self.metered(road, network.meters.get(legs.names[road]), road in self.with_bays)
+        self.changes = in_order(np.array(changes, CHANGE))
+        self.kinds = kinds_of(network._travel.fleet, platoon)
+        if demand.searches:
+            self._price_turns()
+        if 2 * lanes.table.size + len(legs.nodes) + len(network._controllers) > 2**ID_BITS - 8:
+            raise InputError(f"The network has {lanes.table.size:,} lanes, which is too many for scheme='vehicles'.")
+
+    def _with_several_turns(self) -> set[int]:
+        legs, network = self.legs, self.network
+        several = np.bincount(legs.source, self.demand.is_taken)[: legs.roads] > 1
+        sorted_already = [*network._connections, *(t for node in self.turns.nodes for t in node.turns.pockets or ())]
+        taken = self.demand.is_taken[turns := legs.named_turns(sorted_already)]
+        several[legs.source[turns[taken]]] = False
+        return set(np.flatnonzero(several).tolist())
+
+    def _set_priorities(self) -> None:
+        """A lane's cost is 1 / its priority, scaled so that none is above its headway. Origins get their queues."""
+        legs, lanes, taken = self.legs, self.lanes, self.demand.is_taken
+        headway = self.platoon / (lanes.width * lanes.capacity)
+        cost, given = headway.copy(), dict[int, float]()
+        for node in turning_nodes(self.network):
+            roads, scale = [legs.road_number[road] for road in node.incoming], None
+            if node.turns.priority:
+                weights = np.array([node.turns.priority[road] for road in node.incoming])
+                cost[roads] = (scale := (headway[roads] * weights).min()) / weights
+            if node.inflow and node.inflow.priority:
+                scale = scale or self.platoon * self.network._units.long_time
+                given[legs.node_number[node.name]] = scale / node.inflow.priority
+        lanes.table["cost"] *= (cost / headway)[lanes.table["road"]]
+        is_used, at_origin = np.bincount(legs.source, taken)[: legs.roads] > 0, np.full(len(legs.nodes), NEVER)
+        np.minimum.at(at_origin, legs.heads[is_used], cost[is_used])
+        at_origin[list(given)] = list(given.values())
+        fed = np.unique(legs.target[taken & (legs.source >= legs.roads)])
+        first = lanes.table[lanes.roads["first_lane"][fed]]
+        same = {name: first[name] for name in ("slack", "idle_slack")}
+        own = np.where(at_origin[legs.tails[fed]] < NEVER, at_origin[legs.tails[fed]], headway[fed])
+        lanes.roads["origin"][fed] = lanes.add(ORIGIN, fed, cost=own, **same)
+
+    def set_rooms(self, table: Records, rooms: dict[int, float]) -> None:
+        for turn, vehicles in rooms.items():
+            lane = self.turns.links["waiting_room"][self.turns.table["first_link"][turn]]
+            table["storage"][lane] = np.ceil(vehicles / self.platoon - 1e-9)
+
+    def _headways(self, flow: Schedule, what: str) -> Iterator[tuple[float, float]]:
+        starts, flows = self.schedules.whole_run(flow, what, adds_up=False)
+        hour = self.platoon * self.network._units.long_time
+        return zip(starts.tolist(), (hour / np.maximum(flows, hour / NEVER / 2)).tolist(), strict=True)
+
+    def _exits(self) -> Iterator[Change]:
+        legs = self.legs
+        for node in turning_nodes(self.network):
+            if node.turns.exit_capacity is not None and node.incoming:
+                (sink,) = self.lanes.add(SINK, [legs.road_number[node.incoming[0]]])
+                self.turns.table["sink"][legs.target == legs.exits([node.name])] = sink
+                for time, headway in self._headways(node.turns.exit_capacity, f"Node {node.name!r}: its exit"):
+                    yield time, OF_LANE, sink, [0.0, 0.0, headway, NEVER, 0.0]
+
+    def _programs(self, controlled: bool) -> Iterator[Change]:
+        lights, table, controllers = self.lights, self.turns.table, self.network._controllers
+        for owner, (name, controller) in enumerate(controllers.items()):
+            self.owners |= dict.fromkeys(controller.nodes, owner)
+            for time, program in controller.programs.items():
+                yield time, OF_PROGRAM, owner, [lights.of_controller(name, controller, program, table, owner)] * 5
+        count = len(controllers)
+        for node in self.turns.nodes:
+            if node.turns.signal and node.name not in self.owners:
+                self.owners[node.name], count = count, count + 1
+                yield 0.0, OF_PROGRAM, count - 1, [lights.of_signal(node, node.turns.signal, table, count - 1)] * 5
+        self.first_spare_signal = count  # each node has one after those
+        self.signals = records(SIGNAL, count + controlled * len(self.legs.nodes), program=NONE, following=NONE)
+        table["closes_at"][table["signal"] != NONE] = -NEVER
+
+    def restricted(self, table: Records, road: int, restrictions: list[Restriction]) -> Iterator[Change]:
+        """Bays have no length, so nothing restricts them. They keep the room that they took."""
+        lanes = self.lanes
+        for time, active in periods_of(restrictions):
+            speed, capacity, _, is_barred = lanes.under(road, 0, CELLS, active)
+            yield time, OF_ROAD, road, [lanes.length[road] / speed, is_barred or not capacity, 0.0, 0.0, 0.0]
+            for lane in lanes.of_road(road):
+                if not lanes.places["is_bay"][lane]:
+                    limits, following = lanes.limits_under(lane, active), table["next"][lane]
+                    if following != NONE and lanes.places["is_bay"][following]:
+                        step = limits[4] / limits[3]
+                        limits[3] = max(limits[3] - table["storage"][following], np.ceil(limits[0] / step))
+                        limits[4] = limits[3] * step
+                    yield time, OF_LANE, lane, limits
+
+    def metered(self, road: int, rate: Schedule | None, has_bays: bool) -> Iterator[Change]:
+        """Bays leave together at the road's capacity at most, which is a meter too."""
+        own = self.platoon / (self.lanes.width[road] * self.lanes.capacity[road])
+        what = f"The meter on road {self.legs.names[road]!r}"
+        for time, headway in [(0.0, 0.0)] if rate is None else self._headways(rate, what):
+            yield time, OF_METER, road, [headway if headway > own * (1 + 1e-12) else own * has_bays] * 5
+
+    def _price_turns(self) -> None:
+        """Informed drivers expect the mean wait at a red light, also where nobody waits now."""
+        table, kind = self.turns.table, self.demand.graph.kind
+        table["penalty"][(kind == U_TURN) & (table["links"] == 0)] = rules.U_TURN
+        table["penalty"][kind == BANNED] = NEVER
+        for node in self.turns.nodes if self.demand.is_informed.any() else ():
+            if signal := node.turns.signal:
+                for (road, way), turn in self.turns.taken_at(node).items():
+                    green = sum(own.duration for own in signal.phases if road in own.green or (road, way) in own.green)
+                    table["wait"][turn] = (signal.cycle - green) ** 2 / (2 * signal.cycle) if green else 0.0
+
+    def at_first(self) -> tuple[Any, Any, Any]:
+        """The lane, the part of its length still to go, and the road of each vehicle that is there at t = 0."""
+        lanes, found = self.lanes, [(np.zeros(0, np.intp), np.zeros(0))]
+        for number, road in enumerate(self.network.roads.values()):
+            if not is_zero(road.density):
+                fill_cells(road.density, road.length, density := np.empty(4096))
+                check_density(density.min(), density.max(), road, f"Road {road.name!r}: density")
+                each = road.length / density.size / self.network._units.long_length / self.platoon
+                ahead = np.append(0.0, density[::-1].cumsum() * each)
+                places = np.interp(np.arange(0.5, ahead[-1]), ahead, np.linspace(CELLS, 0, ahead.size))
+                own = np.array(lanes.of_road(number))
+                own = own[~lanes.places["is_pocket"][own] & ~lanes.places["is_bay"][own]]
+                across = 1 if lanes.is_pooled[number] else int(road.lanes)
+                part = lanes.places["end"][own[::across]].searchsorted(places)
+                lane = own[part * across + np.arange(places.size) % across]
+                start, end = lanes.places["start"][lane], lanes.places["end"][lane]
+                found.append((lane, (end - places) / (end - start)))
+        lane, left = (np.concatenate(own) for own in zip(*found, strict=True))
+        order = lane.argsort(kind="stable")
+        return lane[order], left[order], lanes.table["road"][lane[order]]
+
+
+def in_order(changes: Records) -> Records:
+    return changes[changes["time"].argsort(kind="stable")]
