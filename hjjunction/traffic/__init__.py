@@ -14,6 +14,7 @@ from hjjunction.traffic._model.diagrams import (
     Triangular,
 )
 from hjjunction.traffic._model.give_way import GiveWay
+from hjjunction.traffic._model.lanes import Connection
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.pockets import Pocket
@@ -78,6 +79,7 @@ __all__ = [
     "BiParabolic",
     "CFLBound",
     "Calibration",
+    "Connection",
     "Detector",
     "DetectorResult",
     "Diagram",

@@ -18,11 +18,15 @@ from hjjunction.io._scenario import routes
 from hjjunction.io._scenario.format import DIAGRAMS, FORMAT, RULES, RUN_SETTINGS, SCHEDULES
 from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.io._scenario.toml_text import parse_toml
+from hjjunction.io._scenario.vehicles import read_fleet, read_rows
 from hjjunction.traffic._model.names import as_flag
+from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
 _ROAD_KEYS = ("lanes", "density", "meter", "capacity_drop", "street", "geometry")
 _TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "routes_counted_tolls")
+_LANE_SECTIONS = ("connections", "fleet")
+_CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
 
 
@@ -172,12 +176,13 @@ def _scenario(document: dict[str, Any]) -> Scenario:
     if type(version) is not int or not 1 <= version <= FORMAT:
         newer = " Upgrade hjjunction to read it." if type(version) is int and version > FORMAT else ""
         raise InputError(f"format is {reprlib.repr(version)}, but this version reads formats 1 to {FORMAT}.{newer}")
-    _keys(document, (), _SECTIONS + _TRIP_SECTIONS)
+    _keys(document, (), _SECTIONS + _LANE_SECTIONS + _TRIP_SECTIONS)
     with _At("units"):
         network = tr.Network(document.get("units", "metric"))
     network.set_crs(document.get("crs"))
     network.set_provenance(document.get("provenance", {}))
     _add_roads(document, network)
+    _add_lanes(document, network)
     for name, entry, key in _named(document, "nodes"):
         with _At(key):
             _set_node(network, name, _table(entry))
@@ -216,17 +221,44 @@ def _add_roads(document: dict[str, Any], network: tr.Network) -> None:
                 network.set_capacity_drop(name, road["capacity_drop"])
 
 
+def _add_lanes(document: dict[str, Any], network: tr.Network) -> None:
+    for road, row, key in _named(document, "connections"):
+        with _At(key):
+            for way, entry in _table(row).items():
+                with _At(way):
+                    network.connect(road, way, **_keys(entry, ["lanes"], _CONNECTION_KEYS))
+    if "fleet" in document:
+        with _At("fleet"):
+            if network.units != "metric":
+                raise InputError(f"it needs metric units, not {network.units!r}.")
+            network._travel.fleet = read_fleet(document["fleet"], _keys)
+
+
+def _timetable(table: dict[str, Any], rows: Any, steps: Any) -> Timetable:
+    if not isinstance(steps, dict):
+        raise InputError("beside vehicles, demand must be steps. Leave it out, and it follows from them.")
+    if (chooses := as_flag(table.get("chooses", False), "chooses")) and "route" not in table:
+        raise InputError("chooses needs a route, whose first and last road the vehicles keep.")
+    return Timetable(steps, rows, chooses)
+
+
 def _add_trips(document: dict[str, Any], network: tr.Network) -> None:
     for name, nodes, key in _named(document, "zones"):
         with _At(key):
             network.set_zone(name, nodes)
     for entry, key in _list(document.get("trips", []), "trips"):
         with _At(key):
-            table = _keys(entry, ["origin", "destination", "demand"], ["route", "start", "scale"])
-            network.add_trips(table["origin"], table["destination"], _schedule(table["demand"]), table.get("route"))
+            is_listed, optional = "vehicles" in _table(entry), ["route", "start", "scale"]
+            required = ["origin", "destination", "vehicles" if is_listed else "demand"]
+            table = _keys(entry, required, optional + ["demand", "chooses"] * is_listed)
+            rows: Any = read_rows(table["vehicles"], network._travel.fleet) if is_listed else None
+            demand = _schedule(table["demand"]) if "demand" in table else flow_of(rows.tolist())
+            network.add_trips(table["origin"], table["destination"], demand, table.get("route"))
             trips, start = network._travel.trips[-1], None if "start" not in table else network._node(table["start"])
             if start is not None and start not in network._travel.members(trips.origin):
                 raise InputError(f"start = {start!r} is not a node of the origin {network._place_name(trips.origin)}.")
+            if is_listed:
+                trips = trips._replace(profile=_timetable(table, rows, trips.profile))
             network._travel.trips[-1] = trips._replace(start=start, scale=non_negative(table.get("scale", 1), "scale"))
     with _At("banned_turns"):
         for turn in sequence(document.get("banned_turns", []), "it"):

@@ -13,7 +13,9 @@ from hjjunction.io._files.paths import PathLike
 from hjjunction.io._scenario.format import DIAGRAMS, FORMAT, RULES, RUN_SETTINGS
 from hjjunction.io._scenario.routes import route_tables
 from hjjunction.io._scenario.scenario import Scenario
+from hjjunction.io._scenario.vehicles import fleet_table, row_texts
 from hjjunction.traffic import GiveWay, Network, Phase, TripDemand
+from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _UNSAID = {"fractions": {}, "priority": [], "give_way": [], "all_red": 0, "gap": Phase.gap}
 _UNSAID |= {"weights": [], "lane_gaps": [], "after_green": GiveWay.after_green}
@@ -80,6 +82,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "run": _without(run, {"scheme": "density", "order": 1}),
         "diagrams": {name: {"type": types[type(diagram)], **_plain(diagram, "")} for diagram, name in names.items()},
         "roads": roads,
+        "connections": _connections(network),
         "nodes": nodes,
         "events": [_without(_plain(event, ""), {"lanes_closed": 0}) for event in network.events],
         "detectors": {name: _without(_plain(item, ""), {"name": name}) for name, item in network.detectors.items()},
@@ -87,6 +90,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "banned_turns": _plain(list(network._travel.banned), ""),
         "no_through": list(network._travel.no_through),
         "routes_counted_tolls": network._travel.tolled,
+        "fleet": network._travel.fleet and _plain(fleet_table(network._travel.fleet), ""),
         "trips": [_trips(trips) for trips in network.trips],
         "rerouting": _plain(network.rerouting, ""),
         "routes": _plain(route_tables(network), ""),
@@ -94,8 +98,20 @@ def _document(scenario: Scenario) -> dict[str, Any]:
     return {key: value for key, value in document.items() if value}
 
 
+def _connections(network: Network) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for (road, way), own in network.connections.items():
+        unsaid = {"from_road": road, "to_road": way, "crossing_time": 0, "length": 0, "waiting_room": 0}
+        found.setdefault(road, {})[way] = _without(_plain(own, ""), unsaid | {"keep_clear": True})
+    return found
+
+
 def _trips(trips: TripDemand) -> dict[str, Any]:
     entry = {"demand" if key == "profile" else key: value for key, value in trips._asdict().items()}
+    if isinstance(timetable := trips.profile, Timetable):
+        entry |= {"vehicles": row_texts(timetable.rows), "chooses": timetable.chooses or None}
+        if timetable == flow_of(timetable.rows.tolist()):
+            del entry["demand"]
     return _without(_plain(entry, f"The demand from {trips.origin!r} to {trips.destination!r}"), {"scale": 1})
 
 

@@ -1,14 +1,18 @@
 """Demand that lists its vehicles: when each sets off, how, and of what type it is."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction.traffic._model.drivers import Driver
 
 START, END, COUNT, MIX, IS_RANDOM = range(5)  # the columns of a timetable's rows
 FIRST_LANE, BEST_LANE = 0, -1  # to set off in; any other is the lane's number
+_SPREAD = 5.0  # s; in a flow, a single vehicle sets off evenly within the interval of this length that it falls in
 
 
 class Kind(NamedTuple):
@@ -48,5 +52,30 @@ class Timetable(dict[float, float]):
         super().__init__(steps)
         self.rows, self.chooses = rows, chooses
 
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[float]], chooses: bool = False) -> "Timetable":
+        """With the steps that its rows stand for."""
+        return cls(flow_of(rows), np.array(rows, float).reshape(-1, 5), chooses)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self), self.rows, self.chooses)
+
+
+def flow_of(rows: Sequence[Sequence[float]]) -> dict[float, float]:
+    """The flow (veh/h) that sets off, as steps."""
+    spans = defaultdict[tuple[float, float], float](float)
+    for start, end, vehicles, *_ in rows:
+        slot = start // _SPREAD * _SPREAD
+        spans[(start, end) if end > start else (slot, slot + _SPREAD)] += vehicles
+    changes = defaultdict[float, list[float]](lambda: [0.0, 0])
+    for (start, end), vehicles in spans.items():
+        for time, sign in ((start, 1), (end, -1)):
+            change = changes[time]
+            change[0] += sign * 3600 * vehicles / (end - start)
+            change[1] += sign
+    steps, flow, running = {0.0: 0.0}, 0.0, 0.0
+    for time, (more, starting) in sorted(changes.items()):
+        running += starting
+        if more or not running:
+            flow = steps[time] = max(flow + more, 0.0) if running else 0.0  # no round-off is left to flow for ever
+    return steps

@@ -15,6 +15,7 @@ from hjjunction import traffic as tr
 from hjjunction.cli import main
 from hjjunction.io._files import text
 from hjjunction.io._networks.sumo import demand, elements, net
+from hjjunction.traffic._routing.pooling.pool import pooled
 
 ALONG = 'from="w" to="-e"'
 RING = NET.replace("</net>", '<connection from="-e" to="e" fromLane="0" toLane="0"/></net>').replace(
@@ -100,7 +101,7 @@ def test_a_distribution_of_types_gives_the_mean_vehicle_and_leaves_bicycles_out(
     <vType id="bike" vClass="bicycle"/><vTypeDistribution id="mix" vTypes="bus car bike"/>"""
     routes = f'<flow id="f" type="mix" {ALONG} end="100" number="50"/>'
     imported, _ = read(write_sumo(tmp_path, types=types, routes=routes))
-    assert imported.network.roads["w"].diagram.jam_density == pytest.approx(1000 / (0.25 * 14.5 + 0.75 * 7.5))
+    assert pooled(imported.network).roads["w"].diagram.jam_density == pytest.approx(1000 / (0.25 * 14.5 + 0.75 * 7.5))
     assert [imported.report.counts[key] for key in ("trips_routed", "other_vehicles")] == pytest.approx([40, 10])
 
 
@@ -163,7 +164,7 @@ def test_a_bare_network_takes_a_route_file_a_table_or_synthetic_trips(tmp_path):
     assert read(path, synthetic=True)[0].report.counts["synthetic_trips"] > 0
     imported, _ = read(path, demand={("W", "N"): 30, ("S", "E"): 5})
     assert (imported.assignment.trips, imported.assignment.no_path) == (30, {("S", "E"): 5})
-    assert imported.network.rules["X"].pockets
+    assert pooled(imported.network).rules["X"].pockets
     assert tr.simulate(imported.network, 3900)["n"].exited[-1] == pytest.approx(30)
 
 

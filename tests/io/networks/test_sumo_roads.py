@@ -9,12 +9,14 @@ from sumo_files import LIT, NET, PHASES, program, write_sumo
 
 from hjjunction import traffic as tr
 from hjjunction.traffic._routing.pooling.layout import Use, busiest_lane
+from hjjunction.traffic._routing.pooling.pool import pooled
 
 SHARED = NET.replace('to="n" fromLane="2"', 'to="n" fromLane="1"').replace('disallow="pedestrian tram"', 'allow="tram"')
 
 
 def network(folder, **changes):
-    return read(write_sumo(folder, **changes))[0].network
+    """As the fluid runs it."""
+    return pooled(read(write_sumo(folder, **changes))[0].network)
 
 
 def flow(first, last, rate):
@@ -40,11 +42,12 @@ def green_spans(signal, turn):
 def test_lanes_and_connections_give_capacities_pockets_and_bans(tmp_path):
     net = network(tmp_path)
     assert list(net.roads) == ["w", "e", "s", "-w", "-e", "n"]
-    assert (net.roads["e"].capacity, net.roads["e"].jam_density, net.roads["e"].diagram.free_speed) == (1800, 100, 36)
-    assert net.roads["w"].lanes == 1
+    road = net.roads["e"]
+    assert (road.capacity, road.jam_density, road.diagram.free_speed) == pytest.approx((1800, 100, 36))
+    assert net.roads["w"].lanes == 2
     slower = 2 / (1 + 10 / 6.5)  # those who give way slow down to 6.5 m/s
     pockets = {turn: (pocket.length, pocket.lanes) for turn, pocket in net.rules["X"].pockets.items()}
-    assert pockets == {("w", "n"): pytest.approx((300, slower))}
+    assert pockets == {("w", "n"): pytest.approx((300, slower)), ("w", "-e"): pytest.approx((300, 1))}
     net.add_trips("S", "E", 100, route=["s", "-e"])
     with pytest.raises(ValueError, match="banned"):
         tr.simulate(net, 10)
@@ -61,8 +64,8 @@ def test_a_road_includes_the_junction_before_it_but_queues_keep_that_clear(tmp_p
 
 
 def test_a_tiny_edge_holds_a_vehicle_and_passes_its_capacity(tmp_path):
-    imported, _ = read(write_sumo(tmp_path, net=NET.replace('"200"', '"0.1"'), routes=flow("e", "-w", 2500)))
-    assert imported.report.counts["lengthened_links"] == 1
+    imported, _ = read(write_sumo(tmp_path, net=NET.replace('"200"', '"0"'), routes=flow("e", "-w", 2500)))
+    assert imported.report.counts["lengthened_links"] == 2
     assert passed(imported.network, "e") == pytest.approx(1800)
 
 
@@ -79,7 +82,7 @@ def test_drivers_even_out_the_lanes_that_they_may_use(uses, load):
     assert busiest_lane([Use(frozenset(lanes), vehicles) for lanes, vehicles in uses]) == load
 
 
-@pytest.mark.parametrize(("length", "capacity"), [(30, 1800), (500, 3600)])
+@pytest.mark.parametrize(("length", "capacity"), [(30, 1800), (500, None)])
 def test_drivers_keep_to_the_lane_that_leads_on_if_the_next_edge_is_short(tmp_path, length, capacity):
     def edge(name, tail, head, lanes, metres):
         return (
@@ -93,7 +96,7 @@ def test_drivers_keep_to_the_lane_that_leads_on_if_the_next_edge_is_short(tmp_pa
 
     edges = edge("a", 1, 2, 2, 200) + edge("b", 2, 3, 2, length) + edge("c", 3, 4, 1, 200)
     text = f"<net>{edges}{link('a', 'b', 0, 0)}{link('a', 'b', 1, 1)}{link('b', 'c', 1, 0)}</net>"
-    assert network(tmp_path, net=text, routes=flow("a", "c", 900)).roads["a"].capacity == pytest.approx(capacity)
+    assert network(tmp_path, net=text, routes=flow("a", "c", 900)).meters.get("a") == pytest.approx(capacity)
 
 
 def test_requests_say_who_gives_way(tmp_path):
@@ -115,7 +118,8 @@ def test_greens_start_late_and_run_into_the_yellow(tmp_path):
     assert signal.cycle == pytest.approx(60)
     assert green_spans(signal, ("e", "-w")) == [(2, 31.4)]  # 10 m/s over twice 2.5 m/s^2
     assert green_spans(signal, ("s", "n")) == [(35, 58.4)]
-    assert green_spans(signal, ("w", "n")) == [(2, 33.9)]  # one more leaves the junction
+    assert green_spans(signal, ("w", "n")) == [(2, 31.4)]
+    assert net.rules["X"].give_way[0].after_green == 1  # who waits within the junction
     assert passed(net, "e") == pytest.approx(1800 * 29.4 / 60)
     assert [(sign.minor, sign.to) for sign in net.rules["X"].give_way] == [(("w", "n"), (("e", "-w"),))]
 
@@ -164,7 +168,7 @@ def test_a_turn_that_never_has_green_is_banned_and_counted(tmp_path):
 
 def test_a_light_that_is_off_leaves_the_right_of_way(tmp_path):
     imported, warned = read(write_sumo(tmp_path, net=LIT, additional='<tlLogic id="T" programID="off"/>'))
-    assert imported.network.rules["X"] == network(tmp_path).rules["X"]
+    assert pooled(imported.network).rules["X"] == network(tmp_path).rules["X"]
     assert "1 light is off" in warned
 
 

@@ -10,6 +10,7 @@ from sumo_files import LIT, NET, program, write_files, write_sumo
 import hjjunction as hj
 from hjjunction import io
 from hjjunction.io._networks.sumo.districts import District, edge_pairs
+from hjjunction.traffic._routing.pooling.pool import pooled
 
 TRIP = '<trip id="t" depart="0" from="w" to="-e"'
 TWO_WAY = NET.replace("</net>", '<connection from="-e" to="e" fromLane="0" toLane="0"/></net>')
@@ -67,7 +68,7 @@ def test_what_leaves_the_traffic_alone_is_not_named(tmp_path):
 )
 def test_speed_factors(tmp_path, kind, own, factor):
     path = write_sumo(tmp_path, types=f'<vType id="a" sigma="0" {kind}/>', routes=f'{TRIP} type="a" {own}/>')
-    assert read(path)[0].network.roads["w"].diagram.free_speed == pytest.approx(36 * factor)
+    assert pooled(read(path)[0].network).roads["w"].diagram.free_speed == pytest.approx(36 * factor)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_all_lights_may_be_off_and_get_no_made_up_timing(tmp_path):
     ],
 )
 def test_a_type_inherits_from_another_or_from_its_class(tmp_path, types, spacing, speed):
-    diagram = read(write_sumo(tmp_path, types=types, routes=f'{TRIP} type="a"/>'))[0].network.roads["w"].diagram
+    diagram = pooled(read(write_sumo(tmp_path, types=types, routes=f'{TRIP} type="a"/>'))[0].network).roads["w"].diagram
     assert (diagram.jam_density, diagram.free_speed) == pytest.approx((1000 / spacing, 3.6 * speed))
 
 

@@ -29,6 +29,7 @@ from hjjunction.io._tables.idle import no_use_for
 from hjjunction.io._tables.unit_names import option
 from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.nodes import PLAIN
 from hjjunction.traffic._routing.assignment import Routing, assign, bpr_costs
 from hjjunction.traffic._routing.equilibrium import USUAL_BPR
 
@@ -135,6 +136,9 @@ def _build(
     if give_way:
         movements.give_way()
     network = build_network(net, lights, driver, movements)
+    for road, own in movements.leaving.items():  # programs look for a rule where turns have lanes of their own
+        if len(own) > 1 and network.roads[road].lanes > 1 and net.edges[road].head not in network.rules:
+            network.set_node(net.edges[road].head, PLAIN)
     _place(network, net)
     ban_turns(network, net, turns, routes)
     kept = add_trips(network, routes, free_routes, driver, movements.lane)

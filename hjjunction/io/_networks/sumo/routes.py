@@ -7,8 +7,6 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from hjjunction.io._networks.sumo.demand import Demand, Group, Journey, Place, Row
 from hjjunction.io._networks.sumo.net import Net
 from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR, VehicleType
@@ -19,7 +17,6 @@ from hjjunction.traffic._model.timetables import BEST_LANE, COUNT, Fleet, Kind, 
 from hjjunction.traffic._model.trips import TripDemand
 
 Route = tuple[str, ...]
-_SPREAD = 5.0  # s; in a flow, a single vehicle sets off evenly within the interval of this length that it falls in
 _MINOR_PENALTY = 1.5  # s that SUMO's router adds for a turn without right of way
 
 
@@ -134,26 +131,6 @@ def _without_loops(route: Route) -> Route:
     return tuple(kept)
 
 
-def _schedule(rows: Iterable[Row]) -> dict[float, float]:
-    """The flow (veh/h) that sets off, as steps."""
-    spans = defaultdict[tuple[float, float], float](float)
-    for start, end, vehicles, _ in rows:
-        slot = start // _SPREAD * _SPREAD
-        spans[(start, end) if end > start else (slot, slot + _SPREAD)] += vehicles
-    changes = defaultdict[float, list[float]](lambda: [0.0, 0])
-    for (start, end), vehicles in spans.items():
-        for time, sign in ((start, 1), (end, -1)):
-            change = changes[time]
-            change[0] += sign * 3600 * vehicles / (end - start)
-            change[1] += sign
-    steps, flow, running = {0.0: 0.0}, 0.0, 0.0
-    for time, (more, starting) in sorted(changes.items()):
-        running += starting
-        if more or not running:
-            flow = steps[time] = max(flow + more, 0.0) if running else 0.0  # no round-off is left to flow for ever
-    return steps
-
-
 def ban_turns(network: Network, net: Net, turns: Iterable[Turn], routes: Routes) -> None:
     """All but those that cars may take, and those that a route does."""
     taken = {turn for route, _ in routes.departures for turn in pairwise(route)}
@@ -209,8 +186,7 @@ def add_trips(network: Network, routes: Routes, free: bool, usual: Driver, lane_
         for group, rows in groups:
             mix = mixes.number(group, BEST_LANE if group.lane == BEST_LANE else lane_of(first.name, group.lane))
             table += [(start, end, vehicles, mix, is_random) for start, end, vehicles, is_random in rows]
-        steps = _schedule(row for _, rows in groups for row in rows)
-        profile = Timetable(steps, np.array(table, float), chooses and not is_free)
+        profile = Timetable.of(table, chooses and not is_free)
         network._travel.trips.append(TripDemand(first.name, last.name, None if is_free else route, None, profile, 1.0))
         kept += 0.0 if is_free else sum(row[COUNT] for row in table)
     network._travel.fleet = mixes.fleet(usual)

@@ -1,6 +1,7 @@
 """The network that the fluid runs in place of one with whole lanes. docs/lanes.rst has the rules."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,7 @@ from hjjunction.traffic._routing.pooling.fleet import Exchange, mean_driver
 from hjjunction.traffic._routing.pooling.flows import Demand, Flows
 from hjjunction.traffic._routing.pooling.layout import Layout, Use, lay_out
 from hjjunction.traffic._routing.pooling.movements import Movement, Movements, mean
-from hjjunction.traffic._routing.pooling.signals import with_clearing, with_green_exits
+from hjjunction.traffic._routing.pooling.signals import with_clearing, with_green_exits, without_all_reds
 
 _STEP = 1.0  # s; a road that is crossed in less would need steps of its own
 
@@ -38,7 +39,9 @@ class Pooled(Network):
     described: Network
     stop_lines: dict[str, float]
     later_signals: list[tuple[float, str, Signal]]
-    given_phases: dict[Signal, list[int]]  # for a signal with phases that were cut, the one that each is part of
+    given_phases: dict[
+        Signal, Sequence[int | None]
+    ]  # for a signal with phases that were cut, the one that each is part of
 
     def _later_signals(self, t_end: float) -> list[tuple[float, str, Signal]]:
         return [own for own in self.later_signals if own[0] < t_end]
@@ -226,11 +229,14 @@ class _Pooling:
         inside = {own: own.connection.waiting_room for own in turns if own.sign and own.connection.waiting_room}
         if signal.bay_storage == BAY_STORAGE and (inside or self._is_microscopic):
             signal = replace(signal, bay_storage=mean(inside) or 1.0)
-        if self._is_microscopic:
-            signal = with_green_exits(signal, [road for road in node.incoming if self._flows.turning.get((road, EXIT))])
-        if self._same_phases or not inside:
-            return signal, set()
-        signal, self.network.given_phases[signal], grown = with_clearing(signal, list(inside))
+        ending = [road for road in node.incoming if self._is_microscopic and self._flows.turning.get((road, EXIT))]
+        if self._same_phases or signal.max_pressure or any(phase.skip for phase in signal.phases):
+            return with_green_exits(signal, ending), set()
+        signal, origins, grown = with_clearing(signal, list(inside))
+        if ending:
+            signal, origins = without_all_reds(signal, origins)
+            signal = with_green_exits(signal, ending)
+        self.network.given_phases[signal] = origins
         return signal, grown
 
     def _move_equipment(self, layouts: dict[str, Layout]) -> None:

@@ -12,20 +12,25 @@ _SHORTEST = 0.1  # s, of a phase that is cut off another
 
 def with_green_exits(signal: Signal, roads: Collection[str]) -> Signal:
     """For trips that end on these roads before they reach the light."""
-    if not roads:
-        return signal
     return replace(signal, phases=[_with(own, [(road, EXIT) for road in roads]) for own in signal.phases])
 
 
-def with_clearing(signal: Signal, inside: Sequence[Movement]) -> tuple[Signal, list[int], set[Turn]]:
+def without_all_reds(signal: Signal, origins: Sequence[int | None]) -> tuple[Signal, list[int | None]]:
+    """Each becomes a phase, which is part of none that was given."""
+    pieces: list[tuple[Phase, int | None]] = []
+    for phase, origin in zip(signal.phases, origins, strict=True):
+        pieces.append((replace(phase, all_red=0.0), origin))
+        pieces += [(Phase(phase.all_red, ()), None)] if phase.all_red else []
+    return replace(signal, phases=[phase for phase, _ in pieces]), [origin for _, origin in pieces]
+
+
+def with_clearing(signal: Signal, inside: Sequence[Movement]) -> tuple[Signal, Sequence[int | None], set[Turn]]:
     """Those who wait within the junction go on seeking gaps, if the oncoming green outlasts theirs.
 
     Their turn gets a headway more for each of them. Returns the signal, the given phase that each of its own is part
     of, and the turns whose green grew.
     """
     phases, origins, grown = list(signal.phases), list(range(len(signal.phases))), set[Turn]()
-    if signal.max_pressure or any(phase.skip for phase in phases):
-        return signal, origins, grown
     for movement in inside:
         turn, majors = movement.turn, movement.majors
         for start in reversed([at for at in range(len(phases)) if _is_left_behind(phases, at, turn, majors)]):
