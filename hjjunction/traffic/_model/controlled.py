@@ -81,13 +81,15 @@ def later_signals(network: _Network, t_end: float) -> list[tuple[float, str, Sig
 
 
 def open_turns(network: _Network, node: str) -> list[Turn]:
-    """Those that are not banned, or that turning fractions take all the same."""
+    """Those that are not banned, or that have a light or a turning fraction all the same."""
     incoming, outgoing = network._roads_at[node]
     fractions, turns = _turns_at(network, node).fractions or {}, []
+    lit = network._controllers[network._controller_at[node]]._lit if node in network._controller_at else ()
     for road in incoming:
         ways = [way for way in outgoing if (road, way) in network._connections] or outgoing
-        ways = [way for way in ways if (road, way) not in network._travel.banned or way in fractions.get(road, ())]
-        turns += [(road, way) for way in ways]
+        for turn in ((road, way) for way in ways):
+            if turn not in network._travel.banned or turn in lit or turn[1] in fractions.get(road, ()):
+                turns.append(turn)
     return turns
 
 

@@ -8,17 +8,10 @@ from typing import NamedTuple
 
 from hjjunction.traffic._model.controllers import Program, SignalController, Stage
 from hjjunction.traffic._model.names import Movement, Turn
-from hjjunction.traffic._model.signals import BAY_STORAGE, Phase, Signal
+from hjjunction.traffic._model.signals import Phase, Signal
 
-_MOVING = "Gg"
+_Letters = Mapping[Turn, str]  # by stage: G, y or r. A turn without any always moves.
 _DIGITS = 6
-
-
-class _Timing(NamedTuple):
-    """When a turn moves. Without letters, it always does."""
-
-    letters: str  # by stage: G, g for permitted, y or r
-    clearing: float
 
 
 class _Limits(NamedTuple):
@@ -27,47 +20,32 @@ class _Limits(NamedTuple):
     gap: float
 
 
-def effective_signal(
-    controller: SignalController,
-    program: Program,
-    turns: Sequence[Turn],
-    start_up: float,
-    clearing: Mapping[Turn, float] | None = None,
-    bay_storage: float = BAY_STORAGE,
-) -> Signal:
-    """`turns` are all that are open at the node.
-
-    `clearing` is the time after a permitted green in which those who wait within the junction leave it.
-    """
+def effective_signal(controller: SignalController, program: Program, turns: Sequence[Turn], start_up: float) -> Signal:
+    """`turns` are all that are open at the node."""
     follows = program.actuated and len(controller.nodes) == 1  # signals that each followed their own would drift apart
     limits = [
         _Limits(own.least, own.greatest, own.gap or program.gap) if follows else _Limits(own.duration, own.duration, 0)
         for own in program.stages
     ]
     colours = list(map(_letters, program.stages))
-    timings = {
-        turn: _Timing(
-            "".join(own.get(turn, "r") for own in colours) * (turn in controller._lit), (clearing or {}).get(turn, 0.0)
-        )
-        for turn in turns
-    }
-    if start_up or controller.into_yellow or any(own.clearing for own in timings.values()):
+    timings = {turn: "".join(own.get(turn, "r") for own in colours) * (turn in controller._lit) for turn in turns}
+    if start_up or controller.into_yellow:
         phases, first = _shifted(timings, limits, start_up, controller.into_yellow)
         offset = (program.offset + first) % round(sum(own.least for own in limits), _DIGITS)
     else:
         phases, offset = _as_displayed(timings, limits), program.offset
-    return Signal(phases, offset if all(phase.min_green is None for phase in phases) else 0.0, bay_storage)
+    return Signal(phases, offset if all(phase.min_green is None for phase in phases) else 0.0)
 
 
 def _letters(stage: Stage) -> dict[Turn, str]:
-    return dict.fromkeys(stage.green, "G") | dict.fromkeys(stage.permitted, "g") | dict.fromkeys(stage.yellow, "y")
+    return dict.fromkeys([*stage.green, *stage.permitted], "G") | dict.fromkeys(stage.yellow, "y")
 
 
-def _as_displayed(timings: Mapping[Turn, _Timing], limits: Sequence[_Limits]) -> list[Phase]:
+def _as_displayed(timings: _Letters, limits: Sequence[_Limits]) -> list[Phase]:
     """Without lost times, each stage that changes a light is a phase."""
     phases: list[Phase] = []
     for index, (least, greatest, gap) in enumerate(limits):
-        green = tuple(sorted(turn for turn, own in timings.items() if not own.letters or own.letters[index] in _MOVING))
+        green = tuple(sorted(turn for turn, own in timings.items() if not own or own[index] == "G"))
         if least < greatest:
             phases.append(Phase(greatest, green, min_green=least, gap=gap))
         elif phases and phases[-1].green == green and phases[-1].min_green is None:
@@ -78,7 +56,7 @@ def _as_displayed(timings: Mapping[Turn, _Timing], limits: Sequence[_Limits]) ->
 
 
 def _shifted(
-    timings: Mapping[Turn, _Timing],
+    timings: _Letters,
     limits: Sequence[_Limits],
     start_up: float,
     into_yellow: float,
@@ -108,18 +86,18 @@ def _shifted(
     return phases, pieces[first][0]
 
 
-def _spans(timing: _Timing, ends: list[float], start_up: float, into_yellow: float) -> list[tuple[float, float]]:
+def _spans(timing: str, ends: list[float], start_up: float, into_yellow: float) -> list[tuple[float, float]]:
     """Each green begins late by the start-up, and runs on into the yellow. It may pass the end of the cycle."""
-    count, cycle, spans = len(timing.letters), ends[-1], []
-    if all(letter in _MOVING for letter in timing.letters):
+    count, cycle, spans = len(timing), ends[-1], []
+    if all(letter == "G" for letter in timing):
         return [(0.0, cycle)]
-    letters, times = 3 * timing.letters, [end + lap * cycle for lap in range(3) for end in ends[:-1]]
+    letters, times = 3 * timing, [end + lap * cycle for lap in range(3) for end in ends[:-1]]
     for first in range(count):
-        if letters[first] in _MOVING and letters[first - 1] not in _MOVING:
-            stop = next(at for at in range(first, first + count) if letters[at] not in _MOVING)
+        if letters[first] == "G" and letters[first - 1] != "G":
+            stop = next(at for at in range(first, first + count) if letters[at] != "G")
             red = stop + len(list(takewhile("y".__eq__, letters[stop:])))
             lag = min(start_up, math.floor(5 * (times[stop] - times[first]) + 1e-9) / 10)
-            end = min(times[stop] + into_yellow, times[red]) + timing.clearing * (letters[stop - 1] == "g")
+            end = min(times[stop] + into_yellow, times[red])
             spans.append((times[first] + lag, end))
     return spans
 

@@ -200,7 +200,7 @@ def _trials(
             with warnings_collected():
                 grid = RoadGrid(pooled(network, t_end), t_end, grid.dx, dt, controlled=False)
         if has_lanes(network) or not iteration:
-            turns = TurnCosts(grid.network, signals(grid.network), grid.network._travel.banned)
+            turns = TurnCosts(grid.network, signals(grid.network, t_end), grid.network._travel.banned)
         with warnings_collected():  # the last run gives them
             run = RoadRun(grid, t_end, 1, 1, threads, budget_for(len(grid.roads)), overflow=True)
             run.state.recording.refine(_FINE)

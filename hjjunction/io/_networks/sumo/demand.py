@@ -113,7 +113,7 @@ class Demand:
                 self._known.clear()
             case "route" | "routeDistribution":
                 self._define_routes(element)
-            case "tlLogic":
+            case "tlLogic" | "WAUT" | "wautJunction":
                 self.programs.append(element)
             case "taz":
                 self.districts[element.text("id")] = read_district(element)

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,6 @@ import numpy as np
 from hjjunction.io._networks.sumo.elements import Element
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.network import Network
-from hjjunction.traffic._model.rules import Turns
-from hjjunction.traffic._model.signals import Phase
 
 _FEW_PAIRS = 25  # of edges
 _EVEN_STEPS = (0.7548776662466927, 0.5698402909980532)  # their multiples, less the whole part, fill a square evenly
@@ -114,10 +111,3 @@ def _allow_only(network: Network, turns: list[Turn], centroids: set[str]) -> Non
         for turn in here:
             if turn not in allowed:
                 network.ban_turn(*turn)
-        if isinstance(rule := network.rules.get(node), Turns) and rule.signal:
-            free, phases = [turn for turn in here if turn in allowed], []
-            for phase in rule.signal.phases:
-                green = [*phase.green, *(turn for turn in free if turn[0] not in phase.green)]
-                phases.append(replace(phase, green=green, all_red=0.0))
-                phases += [Phase(phase.all_red, free)] if phase.all_red else []
-            network.set_node(node, replace(rule, signal=replace(rule.signal, phases=phases)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hjjunction.io._networks.common.ring_barrier import TimedPhase, lay_out
 from hjjunction.io._networks.sumo.elements import TRUE, Element
+from hjjunction.traffic._model.controllers import LEAST_GREEN, Stage
 
 _BEST_FIRST = "GYygs"
 _MOST_IN_A_RING = 32
@@ -18,10 +19,11 @@ class _Span(NamedTuple):
     yellow: float
     red: float
     end: float
+    least: float
 
 
-def nema_stages(element: Element, links: int) -> tuple[list[tuple[str, float]], float | None]:
-    """The state and duration of each stage; and, if it is coordinated, the time in its cycle that its offset is for."""
+def nema_stages(element: Element, links: int) -> tuple[list[Stage], float | None]:
+    """Its stages; and, if it is coordinated, the time in its cycle that its offset is for."""
     settings = {each.get("key"): each.get("value") for each in element.all("param")}
     phases = {phase.text("name"): phase for phase in element.all("phase")}
     coordinated = _numbers(settings.get("coordinatePhases") or settings.get("barrier2Phases", ""))
@@ -46,16 +48,29 @@ def nema_stages(element: Element, links: int) -> tuple[list[tuple[str, float]], 
     for key, (start, yellow, end) in timing.times.items():
         phase = phases[key.partition(" ")[2]]
         times = (round(time, 3) for time in (start, yellow, yellow + phase.time("yellow", 0.0), end))
-        spans.append(_Span(phase.state(links), *times))
+        spans.append(_Span(phase.state(links), *times, phase.time("minDur", LEAST_GREEN)))
     pieces = [
-        ("".join(_letter(spans, link, start) for link in range(links)), end - start)
-        for start, end in pairwise(sorted({time for span in spans for time in span[1:]}))
+        ("".join(_letter(spans, link, start) for link in range(links)), end - start, _least(spans, start, end))
+        for start, end in pairwise(sorted({time for span in spans for time in span[1:-1]}))
     ]
-    stages = [(state, sum(time for _, time in same)) for state, same in groupby(pieces, lambda piece: piece[0])]
+    stages = []
+    for state, same in groupby(pieces, lambda piece: piece[0]):
+        _, durations, leasts = zip(*same, strict=True)
+        least = sum(own or duration for own, duration in zip(leasts, durations, strict=True))
+        stages.append(
+            Stage(sum(durations), min_duration=least, max_duration=None if any(leasts) else least, state=state)
+        )
     if settings.get("coordinate-mode", "").lower() not in TRUE:
         return stages, None
     start, _, end = min(timing.times[f"{ring} {name}"] for ring, name in enumerate(coordinated))
     return stages, end if "170" in settings.get("controllerType", "") else start
+
+
+def _least(spans: list[_Span], start: float, end: float) -> float | None:
+    """The shortest that another plan may make this time; None if a phase clears in it."""
+    if any(span.yellow <= start < span.end for span in spans):
+        return None
+    return min(max([1.0, *(span.least for span in spans if span.green <= start < span.yellow)]), end - start)
 
 
 def _numbers(text: str) -> list[str]:
@@ -66,7 +81,7 @@ def _numbers(text: str) -> list[str]:
 def _letter(spans: list[_Span], link: int, time: float) -> str:
     """A protected turn clears with its own phase, even if the other ring permits it."""
     letters, clears = set(), False
-    for state, start, yellow, red, end in spans:
+    for state, start, yellow, red, end, _ in spans:
         if start <= time < red:
             letters.add("y" if time >= yellow and state[link] in "Gg" else state[link])
         clears |= red <= time < end and state[link] == "G"

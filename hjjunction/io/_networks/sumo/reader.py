@@ -128,20 +128,22 @@ def _build(
     net: Net, vehicles: Demand, setup: Configuration, give_way: bool, free_routes: bool, notes: Notes
 ) -> tuple[Network, Routes, float]:
     """Also the vehicles that keep their route."""
-    lights = Lights(net, vehicles.programs, setup.begin, setup.lights_off)
+    lights = Lights(net, vehicles.programs, setup)
     driver = usual_type(setup.step).driver
     turns = [turn for turn in net.links if not lights.never_green(net.open_links(turn))]
     routes = Routes(net, vehicles, turns)
     movements = Movements(turns, net, lights, driver)
     if give_way:
         movements.give_way()
-    network = build_network(net, lights, driver, movements)
+    network = build_network(net, driver, movements)
     for road, own in movements.leaving.items():  # programs look for a rule where turns have lanes of their own
         if len(own) > 1 and network.roads[road].lanes > 1 and net.edges[road].head not in network.rules:
             network.set_node(net.edges[road].head, PLAIN)
     _place(network, net)
     ban_turns(network, net, turns, routes)
     kept = add_trips(network, routes, free_routes, driver, movements.lane)
+    for name, controller in lights.controllers(turns).items():
+        network.set_controller(name, controller)
     describe_network(network, net, lights, notes)
     if net.lefthand:
         network.set_provenance({"drive_on": "left"})

@@ -83,8 +83,9 @@ def describe_network(network: Network, net: Net, lights: Lights, notes: Notes) -
     note += "[a plain junction|plain junctions]."
     notes.count("signals_without_timing", lights.untimed, note, alert=True)
     note = "light[s] [has|have] logic that was simplified: a choice of phases, coordination, control by delay, "
+    note += "a switch that is gradual or to off, "
     note += "or a NEMA controller, which runs at its greatest greens."
-    notes.count("signals_simplified", sum(each.is_simplified for each in lights.programs.values()), note, alert=True)
+    notes.count("signals_simplified", lights.simplified, note, alert=True)
     note = "turn[s] never [has|have] green, and [was|were] banned."
     notes.count("turns_without_phase", sum(lights.never_green(net.open_links(turn)) for turn in net.links), note)
     unlit = (links[0] for links in net.links.values() if links[0].light not in lights.programs)

@@ -45,10 +45,14 @@ _KNOWN = {
     ),
     "tlLogic": ("id type programID offset", "", "phase param"),
     "phase": ("duration state minDur maxDur next name yellow red", "vehext", ""),
+    "WAUT": ("id refTime startProg period", "", "wautSwitch"),
+    "wautSwitch": ("time to", "", ""),
+    "wautJunction": ("wautID junctionID procedure", "synchron", ""),
     "routes": (
         "",
         "",
-        "vType vTypeDistribution route routeDistribution vehicle trip flow person personFlow interval tlLogic taz",
+        "vType vTypeDistribution route routeDistribution vehicle trip flow person personFlow interval tlLogic taz "
+        "WAUT wautJunction",
     ),
     "interval": ("id begin end", "", "vehicle trip flow personFlow tazRelation"),
     "vType": (
