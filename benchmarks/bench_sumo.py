@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks import peer_sumo, sumo_junctions
+from benchmarks import peer_sumo, sumo_junctions, towns
 from benchmarks.measure import DATA, best_times, check, installed, report
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
@@ -92,7 +92,11 @@ def speed(name: str, path: Path, begin: float, folder: Path) -> None:
 
 
 def generated(folder: Path) -> None:
-    """No rule of the reader was chosen on these."""
-    for name, layout in [*((name, 2) for name in peer_sumo.GENERATED), ("random, without signals", 1)]:
-        path = peer_sumo.generate(name, layout, folder)
-        accuracy(f"{name}, seed {layout}", path, peer_sumo.reference(path, ALL_ARRIVED, folder))
+    """No rule was chosen on the towns that are held out."""
+    for half, own in {"worked on": towns.WORKED_ON, "held out": towns.HELD_OUT}.items():
+        for name, town in own.items():
+            if not town.available:
+                print(f"  {name}: absent")
+                continue
+            path = towns.prepare(name, folder)
+            accuracy(f"{name} ({half})", path, peer_sumo.read_reference(path.with_name("reference_trip_times.csv")))
