@@ -16,7 +16,7 @@ import_options = together(
     click.option("--toll-weight", type=float, metavar="MIN", help="Minutes that a unit of toll is worth to routes."),
     click.option("--distance-weight", type=float, metavar="MIN", help="The same for the file's unit of length."),
     click.option("--node-file", type=click.Path(path_type=Path), metavar="FILE", help="The TNTP nodes' coordinates."),
-    click.option("--timing-plan", metavar="ID", help="The GMNS signal timing plan to run."),
+    click.option("--timing-plan", metavar="ID", help="The GMNS timing plan, or when the run begins: 'Mon 08:30'."),
     click.option(
         "--give-way/--no-give-way", default=None, help="At signs, roundabouts and permitted turns [give way]."
     ),

@@ -14,6 +14,7 @@ from hjjunction.cli._compare import COMPARISON_FILES, write_comparison
 from hjjunction.cli._flags import naming_idle_flags
 from hjjunction.cli._output import Files, staged_output
 from hjjunction.cli._run import _load, _running, _scenario_options
+from hjjunction.cli._town_plans import TOWN_FILES, town_files, write_for_town
 from hjjunction.cli._trips import Drivers
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 _FILES = Files(
     always=("optimised.toml", "demands.csv", "time_space.png", *COMPARISON_FILES.always),
-    sometimes=("timings.csv", "rates.csv", "optimised_import.txt", *COMPARISON_FILES.sometimes),
+    sometimes=("timings.csv", "rates.csv", "optimised_import.txt", *TOWN_FILES, *COMPARISON_FILES.sometimes),
 )
 _FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts")
 _CYCLES_SHOWN, _MOST_ROADS_SHOWN = 5, 24
@@ -33,7 +34,7 @@ _CYCLES_SHOWN, _MOST_ROADS_SHOWN = 5, 24
 
 @click.command()
 @_scenario_options
-@click.option("--min-green", type=float, metavar="S", help="The least green of a phase [8].")
+@click.option("--min-green", type=float, metavar="S", help="The least green of a phase [8, or a controller's own].")
 @click.option("--cycle", metavar="S|LOW,HIGH", help="One cycle for all signals, or its range [each keeps its own].")
 @click.option("--whole-seconds", is_flag=True, help="Time the signals in whole seconds.")
 @click.option("--starts", type=int, metavar="N", help="The random starts of the search for timings [30].")
@@ -60,7 +61,7 @@ def optimise(
     """Find signal timings, or meter rates, that lower the total delay.
 
     SCENARIO is anything that `hjjunction run` takes, and so is the optimised.toml that this writes. --seed also
-    seeds the search for timings.
+    seeds the search for timings. A SUMO scenario also gets plan.add.xml, and a GMNS network its timing tables.
     """
     of_import = {"seed": options["seed"] if options["synthetic"] else None}
     search, drivers = _search_options(options), Drivers.take_from(options)
@@ -78,6 +79,8 @@ def optimise(
                 no_use_for("seed", since="the search for meters' rates has no randomness")
         if scenario.network.trips:
             output.expect("comparison_trips.csv")
+        for name in (for_town := () if "rates" in search else town_files(scenario.network, imported)):
+            output.expect(name)
         if imported is not None:
             click.echo(f"{imported}\n")
             (output / "optimised_import.txt").write_text(f"{imported}\n", encoding="utf-8")
@@ -87,14 +90,15 @@ def optimise(
             provenance = Provenance.of([plan.result], imported)
             io.write_scenario(output / "optimised.toml", dataclasses.replace(scenario, network=plan.network))
             write_csv(plan.table.round(3).reset_index(), output / sheet)
+            advice = write_for_town(plan.network, for_town, path, output, options)
             write_csv(plan.delays.round(3).reset_index(), output / "demands.csv")
-            figure = _time_space(plan, list(route) or _busiest_route(plan.result, plan.table.index.unique(0)))
+            figure = _time_space(plan, list(route) or _busiest_route(plan.result, plan.table.reset_index()))
             save_figure(figure, output / "time_space.png", provenance.caption)
             title = f"{path.resolve().name}, before and after optimising"
             write_comparison(report.compare(plan.before, plan.result), output, title, provenance)
     if provenance.label:
         click.echo(f"{provenance.label}.\n")
-    click.echo(f"{plan}\n\noptimised.toml, {sheet}, time_space.png and comparison.html are in {folder}")
+    click.echo(f"{plan}\n\noptimised.toml, {sheet}, time_space.png and comparison.html are in {folder}{advice}")
 
 
 def _search_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -140,7 +144,7 @@ def _plan(scenario: io.Scenario, search: dict[str, Any], route: tuple[str, ...],
 
 def _busiest_route(result: tr.Result, timed: Any) -> list[str]:
     """From the busiest road at a signal or beside a meter, both ways along the busiest turns."""
-    nodes = {result[name].to_node for name in timed} if timed.name == "road" else set(timed)
+    nodes = {result[name].to_node for name in timed["road"]} if "road" in timed else set(timed["node"])
     turns = [
         (float(turn.passed.vehicles[-1]), road.name, turn.to)
         for road in result.values()

@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from hjjunction.io._networks.common.report import ImportReport
     from hjjunction.io._networks.detect import read_network
     from hjjunction.io._networks.gmns.reader import read_gmns
+    from hjjunction.io._networks.gmns.writer import write_gmns_signals
     from hjjunction.io._networks.osm.reader import read_osm
     from hjjunction.io._networks.sumo.reader import read_sumo
+    from hjjunction.io._networks.sumo.writer import write_sumo_signals
     from hjjunction.io._networks.tntp.reader import read_tntp
     from hjjunction.io._results import read_result, write_result
     from hjjunction.io._scenario.reader import read_scenario
@@ -28,8 +30,10 @@ else:
             "_networks.common.report": ["ImportReport"],
             "_networks.detect": ["read_network"],
             "_networks.gmns.reader": ["read_gmns"],
+            "_networks.gmns.writer": ["write_gmns_signals"],
             "_networks.osm.reader": ["read_osm"],
             "_networks.sumo.reader": ["read_sumo"],
+            "_networks.sumo.writer": ["write_sumo_signals"],
             "_networks.tntp.reader": ["read_tntp"],
             "_results": ["read_result", "write_result"],
             "_scenario.reader": ["read_scenario"],
@@ -51,6 +55,8 @@ __all__ = [
     "read_scenario",
     "read_sumo",
     "read_tntp",
+    "write_gmns_signals",
     "write_result",
     "write_scenario",
+    "write_sumo_signals",
 ]

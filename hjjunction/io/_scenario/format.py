@@ -29,4 +29,5 @@ SCHEDULES: dict[Any, dict[str, int]] = {
     tr.Exit: {"capacity": 0},
     tr.FixedDensity: {"density": 0},
 }
+BY_DRIVER = "driver"  # a controller's start_up of None
 RUN_SETTINGS = ("t_end", "dx", "dt", "scheme", "order", "save_at")

@@ -15,7 +15,7 @@ from hjjunction.io._files.migration import provenance_before_format_3
 from hjjunction.io._files.paths import PathLike, as_path
 from hjjunction.io._files.text import TextFiles
 from hjjunction.io._scenario import routes
-from hjjunction.io._scenario.format import DIAGRAMS, FORMAT, RULES, RUN_SETTINGS, SCHEDULES
+from hjjunction.io._scenario.format import BY_DRIVER, DIAGRAMS, FORMAT, RULES, RUN_SETTINGS, SCHEDULES
 from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.io._scenario.toml_text import parse_toml
 from hjjunction.io._scenario.vehicles import read_fleet, read_rows
@@ -25,7 +25,7 @@ from hjjunction.traffic._model.timetables import Timetable, flow_of
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
 _ROAD_KEYS = ("lanes", "density", "meter", "capacity_drop", "street", "geometry")
 _TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "routes_counted_tolls")
-_LANE_SECTIONS = ("connections", "fleet")
+_LANE_SECTIONS = ("connections", "fleet", "controllers")
 _CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
 
@@ -148,8 +148,8 @@ def _build(kind: Any, value: Any, other_keys: Collection[str] = ()) -> Any:
                 table[key] = _build(tr.Signal if key == "signal" else tr.Inflow, part)
             elif key == "pockets":
                 table[key] = dict(_pockets(part))
-    for key, item_kind in (("phases", tr.Phase), ("give_way", tr.GiveWay)):
-        if key in table:
+    for key, item_kind in (("phases", tr.Phase), ("give_way", tr.GiveWay), ("stages", tr.Stage)):
+        if key in table and kind is not tr.Stage:
             table[key] = list(_build_each(item_kind, table[key], key))
     return kind(**table)
 
@@ -193,6 +193,9 @@ def _scenario(document: dict[str, Any]) -> Scenario:
         with _At(key):
             network.add_detector(name, **_keys(entry, ["road", "position"], ["interval"]))
     _add_trips(document, network)
+    for name, entry, key in _named(document, "controllers"):
+        with _At(key):
+            _set_controller(network, name, _table(entry))
     network.check()
     with _At("run"):
         return Scenario(network, **_keys(document.get("run", {}), (), RUN_SETTINGS))
@@ -279,6 +282,21 @@ def _add_trips(document: dict[str, Any], network: tr.Network) -> None:
                 table = _keys(entry, (), routes.SECTIONS)
                 reader.add(destination, *(_table(table.get(section, {})) for section in routes.SECTIONS))
         network._travel.routes = reader.routes()
+
+
+def _set_controller(network: tr.Network, name: str, table: dict[str, Any]) -> None:
+    programs = {}
+    for entry, key in _list(_keys(table, *_fields(tr.SignalController))["programs"], "programs"):
+        with _At(key):
+            if (start := non_negative(_table(entry).get("start", 0), "start")) in programs:
+                raise InputError(f"two programs start at {start:g}. Give each its own start.")
+            programs[start] = _build(tr.Program, entry, ["start"])
+    table |= {"programs": programs} | ({"start_up": None} if table.get("start_up") == BY_DRIVER else {})
+    controller = tr.SignalController(**table)
+    for node in controller.nodes:
+        if getattr(network.rules.get(node), "signal", None) and node not in network._controller_at:
+            raise InputError(f"node {node!r} has a signal of its own. Keep that, or the controller.")
+    network.set_controller(name, controller)
 
 
 def _set_node(network: tr.Network, name: str, table: dict[str, Any]) -> None:

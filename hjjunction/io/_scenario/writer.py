@@ -10,11 +10,11 @@ import tomli_w
 from hjjunction._base.errors import InputError
 from hjjunction.io._files.output import staged_file
 from hjjunction.io._files.paths import PathLike
-from hjjunction.io._scenario.format import DIAGRAMS, FORMAT, RULES, RUN_SETTINGS
+from hjjunction.io._scenario.format import BY_DRIVER, DIAGRAMS, FORMAT, RULES, RUN_SETTINGS
 from hjjunction.io._scenario.routes import route_tables
 from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.io._scenario.vehicles import fleet_table, row_texts
-from hjjunction.traffic import GiveWay, Network, Phase, TripDemand
+from hjjunction.traffic import GiveWay, Network, Phase, SignalController, TripDemand
 from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _UNSAID = {"fractions": {}, "priority": [], "give_way": [], "all_red": 0, "gap": Phase.gap}
@@ -71,6 +71,8 @@ def _document(scenario: Scenario) -> dict[str, Any]:
     for node in network.nodes:
         rule = network.rules.get(node)
         entry = {} if rule is None else {"rule": types[type(rule)], **_plain(rule, f"Node {node!r}")}
+        if node in network._controller_at:
+            del entry["signal"]
         if entry := entry | _plain({"position": network.positions.get(node)}, ""):
             nodes[node] = entry
     run = _plain({name: getattr(scenario, name) for name in RUN_SETTINGS}, "The run")
@@ -84,6 +86,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "roads": roads,
         "connections": _connections(network),
         "nodes": nodes,
+        "controllers": {name: _controller(own) for name, own in network.controllers.items()},
         "events": [_without(_plain(event, ""), {"lanes_closed": 0}) for event in network.events],
         "detectors": {name: _without(_plain(item, ""), {"name": name}) for name, item in network.detectors.items()},
         "zones": _plain(network.zones, ""),
@@ -104,6 +107,19 @@ def _connections(network: Network) -> dict[str, Any]:
         unsaid = {"from_road": road, "to_road": way, "crossing_time": 0, "length": 0, "waiting_room": 0}
         found.setdefault(road, {})[way] = _without(_plain(own, ""), unsaid | {"keep_clear": True})
     return found
+
+
+def _controller(controller: SignalController) -> dict[str, Any]:
+    def table(own: Any, **changes: Any) -> dict[str, Any]:
+        said = {key.name: getattr(own, key.name) for key in dataclasses.fields(own)}
+        return _without(said, {key.name: key.default for key in dataclasses.fields(own)}) | changes
+
+    programs = [
+        {"start": start, **table(own, stages=list(map(table, own.stages)))}
+        for start, own in controller.programs.items()
+    ]
+    entry = table(controller, programs=programs)
+    return dict(_plain(entry | ({"start_up": BY_DRIVER} if controller.start_up is None else {}), ""))
 
 
 def _trips(trips: TripDemand) -> dict[str, Any]:

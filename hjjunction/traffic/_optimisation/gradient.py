@@ -106,13 +106,14 @@ def gradient(
     value, seed = delay if counts is None else float(weights @ lowered.numbers[slots]), adjoint.seed()
     np.add.at(seed, slots, weights)
     by = adjoint.backward(seed)
-    nodes, (offsets, greens) = lowered.signals.nodes, lowered.signals.derivatives(lowered.split(by))
+    nodes, (offsets, parts) = lowered.signals.nodes, lowered.signals.derivatives(lowered.split(by))
+    greens, durations = parts[:, ::2], lowered.signals.given.greens[:, ::2]
     found = Gradient(
         value - adjoint.nudged_by(by),
         {node: by[own] / lowered.hours for node, own in lowered.inflows.items()},
         {road: by[own] / lowered.hours for road, own in lowered.meters.items()},
         dict(zip(nodes, offsets.tolist(), strict=True)),
-        {node: own[given > 0] for node, own, given in zip(nodes, greens, lowered.signals.given.greens, strict=True)},
+        {node: own[given > 0] for node, own, given in zip(nodes, greens, durations, strict=True)},
     )
     time = network._units.time
     assign(found, _unit=time and (f"veh {time}" if counts is None else "veh"))

@@ -20,10 +20,11 @@ from hjjunction.traffic._lowering.roads import RoadTables
 from hjjunction.traffic._model.free_flow import time_to_drive
 from hjjunction.traffic._model.network import Network, checked, ruled_nodes
 from hjjunction.traffic._optimisation.timings import SignalRows
-from hjjunction.traffic._routing.pooling.pool import pooled
+from hjjunction.traffic._routing.pooling.pool import Pooled, pooled
 from hjjunction.traffic._routing.rules import signals
 
 Slots = NDArray[np.int64]
+_WORK_OF_A_TURN = 300  # cells, at a node with bays, pockets or signs
 _STATE = ("steps_done", "values", "links", "nodes", "readings", "cursors", "stock", "unseen", "lost", "slowed")
 
 
@@ -40,6 +41,11 @@ def check_differentiable(network: Network) -> None:
     for node in ruled_nodes(checked(network)):
         if node.differentiable:
             continue
+        if (name := network._controller_at.get(node.name)) is not None:
+            raise InputError(
+                f"Controller {name!r} gives node {node.name!r} an actuated signal, and gradients do not cover "
+                "actuation. Give it fixed times: a Program without actuated, or in SUMO the type static."
+            )
         if signal := signals(network).get(node.name):
             raise InputError(
                 f"Node {node.name!r} has {'a max-pressure' if signal.max_pressure else 'an actuated'} signal, and "
@@ -49,6 +55,15 @@ def check_differentiable(network: Network) -> None:
         raise InputError(
             f"Node {node.name!r} has the rule {node.rule_name}, which gradients do not cover. Use Turns or FixedShares."
         )
+
+
+def _refuse_switches(network: Network, t_end: float) -> None:
+    for name, controller in network.controllers.items():
+        if starts := [start for start in controller.programs if 0 < start < t_end]:
+            raise InputError(
+                f"Controller {name!r} changes its program at t = {starts[0]:g}, and gradients do not cover plans by "
+                f"the time of day. Take each period alone: end the run by then, or give the controller one program."
+            )
 
 
 class Lowered:
@@ -66,6 +81,7 @@ class Lowered:
     def __init__(self, network: Network, settings: Settings, watched: Sequence[str] = ()) -> None:
         """A taped run keeps the counts of the `watched` roads at every step."""
         t_end = positive(settings.t_end, "t_end")
+        _refuse_switches(network.described if isinstance(network, Pooled) else network, t_end)
         self.network, self.hours = network, network._units.long_time
         self.grid = grid = RoadGrid(
             pooled(network, t_end, same_phases=True), t_end, settings.dx, settings.dt, controlled=False
@@ -94,6 +110,13 @@ class Lowered:
         timed = {node: signal for node, signal in signals(network).items() if tables.nodes.record_of(node) != NONE}
         self.signals = SignalRows(timed, indices([tables.nodes.record_of(node) for node in timed]), self.arrays)
         self._weigh_delay()
+
+    @property
+    def work(self) -> float:
+        """About what a gradient takes, in updates of a cell."""
+        nodes, tables = self.arrays["nodes"].size, self._tables
+        at_crossings = _WORK_OF_A_TURN * self.arrays["turns"].size * tables.updates_in_a_step[2] / max(nodes, 1)
+        return float(self.times.steps * (sum(tables.work_in_a_step()[:2]) + at_crossings))
 
     def _lay_out(self, state: dict[str, Any], watched: int) -> None:
         self._like = {name: state[name] for name in _STATE} | {"pool": self.arrays["pool"]}

@@ -13,6 +13,7 @@ from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._optimisation.lowered import Settings
 from hjjunction.traffic._results.described import described
+from hjjunction.traffic._results.movements import random_delays
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._run.simulation import Simulation
 
@@ -34,8 +35,12 @@ class Plan:
         ``before`` and ``after``; with limits on ramps, also the most vehicles ``over_limit`` on any of them.
     table : pandas.DataFrame
         The plan itself, in s and veh/h. For signals, by ``node`` and ``phase``: ``cycle``, ``offset``, ``start``,
-        ``green``, ``all_red`` and ``movements``. For meters, by ``road`` and ``start``: ``rate``. With street
-        names, it ends in the :ref:`descriptions <street-names>`, and signals also have ``movements_description``.
+        ``green``, ``all_red`` and ``movements``. If the network has controllers, it is by ``controller`` and ``stage``,
+        in displayed seconds, and adds the first ``node``, ``duration``, ``yellow`` and SUMO's ``state``. For meters,
+        by ``road`` and ``start``: ``rate``. With street names, it ends in the :ref:`descriptions <street-names>`, and
+        signals also have ``movements_description``.
+    random_delays : pandas.DataFrame or None
+        For signals, the :term:`random delay` (veh s) that comes on top of `delays`, ``before`` and ``after``.
     """
 
     network: Network
@@ -43,6 +48,7 @@ class Plan:
     before: Result
     delays: pd.DataFrame
     table: pd.DataFrame
+    random_delays: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         before, after = self.before.summary.total_delay, self.result.summary.total_delay
@@ -58,6 +64,9 @@ class Plan:
             notes += [f"{vehicle_count(over)} vehicles over a limit"] if (over := row.get("over_limit", 0)) > 0 else []
             label = f"  at {demand:.1%} of demand".replace(".0%", "%")
             lines.append(f"{label:<22}{delays}  {', '.join(notes)}".rstrip())
+        if self.random_delays is not None:
+            full = (self.delays + self.random_delays).to_numpy()[self.delays.index == 1][0] / units.long_time
+            lines.append(f"{'With the random delay':<22}{full[0]:>12,.2f}{full[1]:>12,.2f}")
         return "\n".join(lines)
 
 
@@ -74,6 +83,7 @@ class Trial:
     def __init__(self, network: Network, settings: Settings, limits: Mapping[str, float] | None = None) -> None:
         self.network, self._settings, self._limits = network, settings, limits or {}
         self._outcomes: dict[float, Outcome] = {}
+        self._random: dict[float, pd.Series[float]] = {}
         self.warnings: list[str] = []  # of the run at the network's own demand
 
     def at(self, demand: float) -> Outcome:
@@ -94,6 +104,15 @@ class Trial:
     def delay(self, demands: Sequence[float]) -> float:
         return sum(self.at(demand).result.summary.total_delay for demand in demands) / len(demands)
 
+    def random_by_road(self, demand: float) -> "pd.Series[float]":
+        if demand not in self._random:
+            self._random[demand] = random_delays(self.at(demand).result._record)
+        return self._random[demand]
+
+    def full_delay(self, demands: Sequence[float]) -> float:
+        """With the random delay."""
+        return self.delay(demands) + sum(float(self.random_by_road(at).sum()) for at in demands) / len(demands)
+
 
 def checked_demands(demands: Any) -> tuple[float, ...]:
     factors = tuple(positive(factor, "Each of demands") for factor in sequence(demands, "demands"))
@@ -103,19 +122,30 @@ def checked_demands(demands: Any) -> tuple[float, ...]:
 
 
 def choose_plan(
-    given: Trial, found: Trial, breach: str, demands: Sequence[float], table: Callable[[Network], pd.DataFrame]
+    given: Trial,
+    found: Trial,
+    breach: str,
+    demands: Sequence[float],
+    table: Callable[[Network], pd.DataFrame],
+    with_random: bool = False,
 ) -> Plan:
-    """The better of the two, unless the one given is in `breach` of a limit."""
-    if given.delay(demands) <= found.delay(demands) and not breach:
+    """The one found, if it is better by every measure, or if the one given is in `breach` of a limit."""
+    measures = [Trial.delay, *[Trial.full_delay] * with_random]
+    before, after = max(
+        ((own(given, demands), own(found, demands)) for own in measures), key=lambda pair: pair[1] - pair[0]
+    )
+    if before <= after and not breach:
         found = given
-    elif given.delay(demands) < found.delay(demands) * (1 - 1e-9):
-        more = (found.delay(demands) - given.delay(demands)) / given.network._units.long_time
+    elif before < after * (1 - 1e-9):
+        more = (after - before) / given.network._units.long_time
         unit = " veh h" * bool(given.network._units.time)
         warn(
             f"The best plan found within the limits has {more:.3g}{unit} more delay than the one given, where {breach}."
         )
     factors = pd.Index(sorted({*_REPORTED, *demands}), name="demand")
-    columns = {name: [own.delay([at]) for at in factors] for name, own in (("before", given), ("after", found))}
+    trials = {"before": given, "after": found}
+    columns = {name: [own.delay([at]) for at in factors] for name, own in trials.items()}
+    random = {name: [own.random_by_road(at).sum() for at in factors] for name, own in trials.items() if with_random}
     if found.at(1.0).excess:
         columns["over_limit"] = [max(0.0, *found.at(at).excess.values()) for at in factors]
     for message in found.warnings:
@@ -123,4 +153,11 @@ def choose_plan(
     network = found.network.copy()
     result = found.at(1.0).result
     sheet = described(table(network), result._record)
-    return Plan(network, result, given.at(1.0).result, pd.DataFrame(columns, factors), sheet)
+    return Plan(
+        network,
+        result,
+        given.at(1.0).result,
+        pd.DataFrame(columns, factors),
+        sheet,
+        pd.DataFrame(random, factors) if random else None,
+    )

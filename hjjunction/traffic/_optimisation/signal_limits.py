@@ -1,4 +1,4 @@
-"""Which timings a search may choose."""
+"""Which timings a search may choose. It knows nothing of how they are run."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,118 +8,179 @@ import numpy as np
 from hjjunction._base.checks import Array, finite_array, point, positive, sequence
 from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
+from hjjunction.traffic._model.controllers import LEAST_GREEN
 from hjjunction.traffic._model.names import known
-from hjjunction.traffic._optimisation.timings import SignalRows, Timings
+from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._optimisation.lights import Light, Timings, lights_of, retimed
 
-LEAST_GREEN = 8.0
+_SLACK = 1e-9
+_NO_LIMIT = 1e30
+
+
+class _Usual(float):
+    """A default that can be told from the same number, given."""
+
+
+USUAL_LEAST = _Usual(LEAST_GREEN)
 
 
 class SignalLimits:
-    """A phase is free unless its signal is left alone, or it gives green to nobody.
+    """Arrays are by light and stage. A stage is `free` if it is a green stage of a light that is `chosen`.
 
     Attributes
     ----------
-    least : ndarray
-        By signal and phase: the least green of a free phase, and the duration of any other.
+    least, most : ndarray
+        The limits of a free stage, and the duration of any other.
     cycles : (float, float) or None
-        The range of the cycle that the chosen signals share; None if each keeps its own.
+        The range of the cycle that the chosen lights share; None if each keeps its own.
+    whole : ndarray
+        By light: whether it is timed in whole seconds, as every controller is.
     """
 
-    def __init__(self, rows: SignalRows, nodes: Any, min_green: Any, cycle: Any, whole_seconds: bool) -> None:
-        self.nodes, self.given, self.whole_seconds = rows.nodes, rows.given, whole_seconds
-        self.given_cycles: Array = (rows.given.greens + rows.all_reds).sum(axis=1)
-        wanted = set(self.nodes if nodes is None else map(self._signal, sequence(nodes, "nodes")))
-        by_node = min_green if isinstance(min_green, Mapping) else dict.fromkeys(self.nodes, min_green)
-        by_node = {self._signal(node): least for node, least in by_node.items()}
-        self.free, self.least = np.zeros(rows.given.greens.shape, bool), rows.given.greens.copy()
-        for index, node in enumerate(self.nodes):
-            if node in wanted:
-                phases = rows.signals[node].phases
-                self.free[index, : len(phases)] = free = np.array([bool(phase.green) for phase in phases])
-                least = _least_greens(by_node.get(node, LEAST_GREEN), len(phases), node)[free]
-                self.least[index, self.free[index]] = np.ceil(least - 1e-9) if whole_seconds else least
+    def __init__(self, network: Network, nodes: Any, min_green: Any, cycle: Any, whole_seconds: bool) -> None:
+        self.lights, self._must_be_whole = lights_of(network), whole_seconds
+        self._rows = {light.name: row for row, light in enumerate(self.lights)}
+        self._rows |= {node: row for row, light in enumerate(self.lights) for node in light.nodes}
+        greens = np.zeros((len(self.lights), max((len(light.durations) for light in self.lights), default=1)))
+        self.free = np.zeros(greens.shape, bool)
+        wanted = set(self._rows.values() if nodes is None else map(self._row, sequence(nodes, "nodes")))
+        for row, light in enumerate(self.lights):
+            greens[row, : len(light.durations)] = light.durations
+            self.free[row, : len(light.durations)] = np.array(light.is_green) & (row in wanted)
         self.chosen = np.asarray(self.free.any(axis=1))
         if not self.chosen.any():
             raise InputError("There is no signal to optimise. Give a node a Signal, with green for some road.")
-        self._shortest = self.least.sum(axis=1) + rows.all_reds.sum(axis=1)
+        self.whole = self.chosen & np.array([whole_seconds or light.program is not None for light in self.lights])
+        self.given, all_reds = Timings(np.array([own.offset for own in self.lights]), greens), self._all_reds()
+        self.given_cycles: Array = greens.sum(axis=1) + all_reds
+        self.least, self.most = greens.copy(), greens.copy()
+        by_row = {self._row(node): own for node, own in min_green.items()} if isinstance(min_green, Mapping) else {}
+        for row in np.flatnonzero(self.chosen).tolist():
+            own = by_row.get(row, USUAL_LEAST) if isinstance(min_green, Mapping) else min_green
+            limits, free = _limits(self.lights[row], own, self.whole[row]), np.flatnonzero(self.free[row])
+            self.least[row, free], self.most[row, free] = limits[0][free], limits[1][free]
+        self._shortest, self._longest = (own.sum(axis=1) + all_reds for own in (self.least, self.most))
         self.cycles = None if cycle is None else self._range(cycle)
-        self._check_room(self.cycles_at(self.cycles[1] if self.cycles else None))
+        self._check_room(*(self.cycles_at(end) for end in self.cycles or (None, None)))
 
-    def _signal(self, node: Any) -> str:
-        return known(node, dict.fromkeys(self.nodes), "signalised node")
+    def _row(self, name: Any) -> int:
+        return self._rows[known(name, self._rows, "signalised node")]
+
+    def _all_reds(self) -> Array:
+        return np.array([sum(light.all_reds) for light in self.lights])
+
+    def _place(self, row: Any) -> str:
+        return f"{'controller' if self.lights[row].program else 'node'} {self.lights[row].name!r}"
 
     def _range(self, cycle: Any) -> tuple[float, float]:
         low, high = (positive(end, "cycle") for end in (point(cycle, "cycle") if np.ndim(cycle) else (cycle, cycle)))
         if low > high:
             raise InputError(f"cycle must be a number or (shortest, longest), not ({low:g}, {high:g}).")
-        if self.whole_seconds and low < high:
-            if np.ceil(low - 1e-9) > high:
+        shortest, longest = float(self._shortest[self.chosen].max()), float(self._longest[self.chosen].min())
+        if self.whole.any() and low < high:
+            if np.ceil(low - _SLACK) > high:
                 raise InputError(f"cycle = ({low:g}, {high:g}) holds no whole second. Widen it, or give one cycle.")
-            low, high = float(np.ceil(low - 1e-9)), float(np.floor(high + 1e-9))
-        shortest = float(self._shortest[self.chosen].max())
-        return min(max(low, float(np.ceil(shortest - 1e-9)) if self.whole_seconds else shortest), high), high
+            low, shortest = np.ceil(np.array([low, shortest]) - _SLACK).tolist()
+            high, longest = np.floor(np.array([high, longest]) + _SLACK).tolist()
+        low = min(max(low, shortest), high)
+        return low, max(min(high, longest), low)
 
-    def _check_room(self, cycles: Array) -> None:
-        if (short := np.flatnonzero(self._shortest > cycles + 1e-9)).size:
-            worst = short[(self._shortest - cycles)[short].argmax()]
-            greens = "least greens, in whole seconds," if self.whole_seconds else "least greens"
+    def _check_room(self, low: Array, high: Array) -> None:
+        if (short := np.flatnonzero(self._shortest > high + _SLACK)).size:
+            worst = short[(self._shortest - high)[short].argmax()]
+            greens = "least greens, in whole seconds," if self.whole[worst] else "least greens"
             raise InputError(
-                f"min_green cannot be met at {how_many(short.size, 'signal[s]')}. At node {self.nodes[worst]!r} the "
-                f"{greens} and the all-reds take {self._shortest[worst]:g}, but the cycle is {cycles[worst]:g}. Lower "
+                f"min_green cannot be met at {how_many(short.size, 'signal[s]')}. At {self._place(worst)} the "
+                f"{greens} and the all-reds take {self._shortest[worst]:g}, but the cycle is {high[worst]:g}. Lower "
                 "min_green, or give a longer cycle."
+            )
+        if (self._longest < low - _SLACK).any():
+            worst = (low - self._longest).argmax()
+            raise InputError(
+                f"At {self._place(worst)} the stages last at most {self._longest[worst]:g}, but the cycle is at least "
+                f"{low[worst]:g}. Give a shorter cycle or none, or raise its stages' max_duration."
             )
 
     def cycles_at(self, cycle: float | None) -> Array:
-        """By signal, if the chosen ones share this cycle."""
+        """By light, if the chosen ones share this cycle."""
         return self.given_cycles if cycle is None else np.where(self.chosen, cycle, self.given_cycles)
 
     def allowed(self, cycle: float) -> float:
         assert self.cycles is not None
-        return float(np.clip(round(cycle) if self.whole_seconds else cycle, *self.cycles))
+        return float(np.clip(round(cycle) if self.whole.any() else cycle, *self.cycles))
 
     def spare(self, cycles: Array) -> Array:
         return np.asarray(np.maximum(cycles - self._shortest, 0.0) * self.chosen)
 
     def shared_out(self, shares: Array, cycles: Array) -> Array:
-        """Greens that divide the spare time in these proportions."""
+        """Greens that divide the spare time in these proportions, as far as their limits let them."""
         shares = (np.maximum(shares, 0.0) + 1e-12) * self.free
         parts = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-        return np.asarray(self.least + self.spare(cycles)[:, None] * parts)
+        return self.nearest(self.least + self.spare(cycles)[:, None] * parts, cycles)
 
     def nearest(self, greens: Array, cycles: Array) -> Array:
-        """The projection onto the greens that fill each cycle."""
-        extra = np.where(self.free, greens - self.least, -1e30)
-        sums = np.sort(extra, axis=1)[:, ::-1].cumsum(axis=1) - self.spare(cycles)[:, None]
-        level = (sums / np.arange(1, extra.shape[1] + 1)).max(axis=1, keepdims=True)
-        return np.asarray(self.least + np.maximum(extra - level, 0.0) * self.free)
+        """The projection onto the greens that fill each cycle: all move by one amount, up to their limits."""
+        spare = self.spare(cycles)
+        extra, room = (greens - self.least) * self.free, np.minimum(self.most - self.least, spare[:, None])
+        levels = np.sort(np.hstack([extra, extra - room]), axis=1)[:, ::-1]
+        totals = np.clip(extra[:, None] - levels[..., None], 0.0, room[:, None]).sum(axis=2)
+        level = np.array(list(map(np.interp, spare, totals, levels)))
+        return np.asarray(self.least + np.clip(extra - level[:, None], 0.0, room))
 
     def rounded(self, timings: Timings) -> Timings:
         """To whole seconds. Where the greens cannot all be whole in their cycle, the longest has the fraction."""
-        extra = timings.greens - self.least
-        sums = np.minimum(np.round(extra.cumsum(axis=1)), np.floor(extra.sum(axis=1, keepdims=True) + 1e-6))
-        whole = np.diff(sums, axis=1, prepend=0.0)
-        rest = np.round(extra.sum(axis=1) - whole.sum(axis=1), 9)
-        whole[np.arange(len(whole)), np.where(self.free, timings.greens, 0.0).argmax(axis=1)] += rest
-        return Timings(np.where(self.chosen, np.round(timings.offsets), timings.offsets), self.least + whole)
+        offsets, greens = np.where(self.whole, np.round(timings.offsets), timings.offsets), timings.greens.copy()
+        for row in np.flatnonzero(self.whole).tolist():
+            own, least, most = timings.greens[row], self.least[row], self.most[row]
+            greens[row] = np.clip(np.floor(own + 1e-6), least, most)
+            left = round(float(own.sum() - greens[row].sum()), 9)
+            for stage in np.argsort(greens[row] - own, kind="stable"):  # the largest remainders first
+                more = min(np.floor(greens[row, stage] + 1), most[stage]) - greens[row, stage]
+                if more <= left:
+                    greens[row, stage], left = greens[row, stage] + more, round(left - more, 9)
+            for stage in np.argsort(-own, kind="stable"):
+                more = min(left, most[stage] - greens[row, stage]) if left > 0 else 0.0
+                greens[row, stage], left = greens[row, stage] + more, left - more
+        return Timings(offsets, greens)
+
+    def timed(self, network: Network, timings: Timings) -> Network:
+        """A copy of the network, with these timings at the chosen lights, rounded where they must be."""
+        offsets, greens = self.rounded(timings)
+        offsets = offsets % np.round(greens.sum(axis=1) + self._all_reds(), 9)
+        lights = [light for light, is_chosen in zip(self.lights, self.chosen, strict=True) if is_chosen]
+        return retimed(
+            network, lights, Timings(np.where(self.whole, np.round(offsets), offsets)[self.chosen], greens[self.chosen])
+        )
 
     def breach(self) -> str:
         """How the plan given lies outside the limits; empty if it does not."""
         cycles, greens = self.given_cycles, self.given.greens
-        faults = {"has a green below min_green": (greens < self.least - 1e-9).any(axis=1)}
+        faults = {"has a green below min_green": (greens < self.least - _SLACK).any(axis=1)}
         if self.cycles:
-            faults["has another cycle"] = (cycles < self.cycles[0] - 1e-9) | (cycles > self.cycles[1] + 1e-9)
-        if self.whole_seconds:
+            faults["has another cycle"] = (cycles < self.cycles[0] - _SLACK) | (cycles > self.cycles[1] + _SLACK)
+        if self._must_be_whole:
             moves = np.column_stack(self.rounded(self.given)) - np.column_stack(self.given)
-            faults["is not timed in whole seconds"] = np.abs(moves).max(axis=1) > 1e-9
+            faults["is not timed in whole seconds"] = np.abs(moves).max(axis=1) > _SLACK
         for fault, where in faults.items():
             if (where & self.chosen).any():
-                return f"node {self.nodes[int((where & self.chosen).argmax())]!r} {fault}"
+                return f"{self._place((where & self.chosen).argmax())} {fault}"
         return ""
 
 
-def _least_greens(given: Any, phases: int, node: str) -> Array:
-    least = finite_array(given, "min_green")
-    if least.shape not in ((), (phases,)):
-        raise InputError(f"min_green at node {node!r} must be a number, or one for each of its {phases} phases.")
+def _limits(light: Light, min_green: Any, is_whole: bool) -> tuple[Array, Array]:
+    """By stage. Those that a controller has of its own always admit its present durations."""
+    durations, least = np.array(light.durations), finite_array(min_green, "min_green")
+    if least.shape not in ((), durations.shape):
+        place, parts = ("controller", "stages") if light.program else ("node", "phases")
+        raise InputError(
+            f"min_green at {place} {light.name!r} must be a number, or one for each of its {durations.size} {parts}."
+        )
     positive(least.min(), "min_green")
-    return np.broadcast_to(least, phases)
+    least = np.broadcast_to(np.ceil(least - _SLACK) if is_whole else least, durations.shape)
+    if light.program is None:
+        return least, np.full(durations.shape, _NO_LIMIT)
+    is_usual, stages = isinstance(min_green, _Usual), light.program.stages
+    own = np.ceil([(stage.min_duration or LEAST_GREEN * is_usual) - _SLACK for stage in stages])
+    least = np.maximum(np.minimum(own, durations), 0.0 if is_usual else least)
+    most = np.floor([(stage.max_duration or _NO_LIMIT) + _SLACK for stage in stages])
+    return least, np.maximum.reduce([most, durations, least])

@@ -1,16 +1,21 @@
 """The turning fractions and inflows that trips make, on which a plan can be optimised."""
 
+from typing import Any
+
 import numpy as np
 
 from hjjunction._base.errors import warn
 from hjjunction._base.plurals import how_many
 from hjjunction.traffic._model.names import EXIT
-from hjjunction.traffic._model.network import Network, turning_at
+from hjjunction.traffic._model.network import Network, ruled_nodes, set_demand, turning_at, turning_nodes
+from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.rules import Inflow
 from hjjunction.traffic._results.result import Result
+from hjjunction.traffic._results.saturation import demand_span
 
 _NOBODY = 1e-6  # vehicles
 _FEW, _BUSY = 50.0, 0.25  # vehicles, and the part of those of the busiest road
+_PERIODS = 4  # of the demand, within which its changes count as chance
 _MUCH = 0.3  # of a turning fraction
 
 
@@ -38,6 +43,30 @@ def with_turning_flows(network: Network, result: Result) -> Network:
             "Give inflows and scheduled fractions instead."
         )
     return plain
+
+
+def with_steady_flows(network: Network, result: Result) -> Network | None:
+    """A copy of one without trips, whose inflows are all along what the mean vehicle meets in the run.
+
+    None if it starts with traffic, or if anything but its inflows changes with time.
+    """
+    nodes, timeline = list(ruled_nodes(network)), result._record.timeline
+    if network.events or result.summary.initial or not all(isinstance(node, Turning) for node in nodes):
+        return None
+    schedules: list[Any] = list(network.meters.values())
+    for node in turning_nodes(network):
+        splits = [*(node.turns.fractions or {}).values(), (node.inflow and node.inflow.fractions) or {}]
+        schedules += [node.turns.exit_capacity or 0.0, *(part for split in splits for part in split.values())]
+    if not result.summary.demanded or not all(isinstance(own, float) for own in schedules):
+        return None
+    start, end = demand_span(result._record)
+    times, steady = np.linspace(start, end, _PERIODS + 1), network.copy()
+    counts = {node: np.diff(timeline.count(trace, 0.0)(times)) for node, trace in timeline.inflows.items()}
+    weights = np.sum(list(counts.values()), axis=0)
+    for name in (node.name for node in nodes if node.inflow and node.name in counts):
+        flow = np.average(counts[name], weights=weights) / (times[1] - times[0])
+        set_demand(steady, name, max(float(flow), 0.0) * network._units.long_time)
+    return steady
 
 
 def _changing(result: Result) -> list[str]:

@@ -9,8 +9,9 @@ from builders import AHEAD, LEFT, URBAN, approach, chain, random_network, random
 
 import hjjunction as hj
 from hjjunction import traffic as tr
+from hjjunction.traffic._optimisation.lights import Timings, lights_of, retimed
 from hjjunction.traffic._optimisation.lowered import Lowered, Settings
-from hjjunction.traffic._optimisation.timings import Timings, with_timings
+from hjjunction.traffic._optimisation.timings import Slices
 
 pytestmark = pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
 
@@ -250,10 +251,12 @@ def test_a_lowered_network_runs_again_as_a_new_one_would():
     network.set_meter("ahead", 900)
     lowered, timings = Lowered(network, Settings(300, None, None)), Timings(np.array([-77.7]), np.array([[11.0, 15.5]]))
     assert lowered.run() == pytest.approx(total(network, 300), rel=1e-12)
-    lowered.signals.set(timings)
+    lights = lights_of(network)
+    given = Timings(np.zeros(1), np.array([lights[0].durations]))
+    lowered.signals.set(Slices(lights, given, lowered.signals).parts(timings))
     lowered.scale_demand(1.2)
     lowered.numbers[lowered.meters["ahead"]] = 500 / 3600
-    changed = with_timings(network.with_demand_scaled(1.2), ["X"], timings)
+    changed = retimed(network.with_demand_scaled(1.2), lights, timings)
     changed.set_meter("ahead", 500)
     assert lowered.run() == pytest.approx(total(changed, 300), rel=1e-12)
 

@@ -31,11 +31,11 @@ def read_signals(
     if wanted is None and not (tables.read(names[0]) and tables.read(names[1])):
         return {}
     plan_table, phase_table, served_table = map(tables.require, names)
-    cycles = dict(zip(unique_ids(plan_table, "timing_plan_id"), _seconds(plan_table, "cycle_length"), strict=True))
+    cycles = cycles_of(plan_table)
     begin, schedules = chosen_plans(tables, cycles, wanted, notes)
     plans = dict.fromkeys(plan for own in schedules.values() for plan in own.values())
     served = _served_turns(served_table, set(unique_ids(phase_table, "timing_phase_id")), movements)
-    phases = _phases(phase_table, plan_table, plans, served)
+    phases = read_phases(phase_table, plan_table, plans, served)
     coordination = read_coordination(tables.read("signal_coordination"))
 
     controllers, owners = dict[str, SignalController](), dict[str, str]()
@@ -67,7 +67,7 @@ def read_signals(
             shared_out += len(varying) if has_cycle else 0
             at_longest += 0 if has_cycle or (responds and len(nodes) == 1) else len(varying)
             stages = as_stages(timing, phases[plan], turns[plan], lit.difference(*turns[plan].values()), responds)
-            offset = (_offset(coordination.get((plan, name)), phases[plan], timing) - begin) % timing.cycle
+            offset = (offset_of(coordination.get((plan, name)), phases[plan], timing) - begin) % timing.cycle
             programs[plan] = Program(stages, offset, actuated=responds, name=plan)
         by_start = {start: programs[plan] for start, plan in schedule.items() if plan in programs}
         controllers[name] = SignalController(list(nodes), by_start, start_up=0, into_yellow=0, begin=begin)
@@ -98,6 +98,11 @@ def count_unlit(controllers: Iterable[SignalController], links: Links, banned: C
     notes.count("turns_without_phase", unlit, "turn[s] at signals [has|have] no phase, and never [stops|stop].")
 
 
+def cycles_of(table: Table) -> dict[str, float]:
+    """By plan; NaN where it has none."""
+    return dict(zip(unique_ids(table, "timing_plan_id"), _seconds(table, "cycle_length").tolist(), strict=True))
+
+
 def _seconds(table: Table, name: str) -> Array:
     values = table.numbers(table.find(name), least=0)
     table.refuse(values > _LONGEST_TIME, table.find(name), f"a time in seconds, at most {_LONGEST_TIME:g}, is needed")
@@ -120,7 +125,7 @@ def _served_turns(
     return served
 
 
-def _phases(
+def read_phases(
     table: Table, plan_table: Table, plans: Collection[str], served: Collection[str]
 ) -> dict[str, list[TimedPhase]]:
     owners = foreign_ids(table, "timing_plan_id", set(plan_table.ids("timing_plan_id")), "signal_timing_plan")
@@ -161,7 +166,7 @@ def read_coordination(table: Table | None) -> dict[tuple[str, str], tuple[float,
     return dict(zip(zip(table.ids("timing_plan_id"), table.ids("controller_id"), strict=True), values, strict=True))
 
 
-def _offset(coordination: tuple[float, float, int] | None, phases: list[TimedPhase], timing: Timing) -> float:
+def offset_of(coordination: tuple[float, float, int] | None, phases: list[TimedPhase], timing: Timing) -> float:
     offset, number, moment = coordination or (0.0, np.nan, 0)
     named = [timing.times[phase.name] for phase in phases if phase.number == number and phase.name in timing.times]
     return (offset - (named[0][moment] if named else 0.0)) % timing.cycle

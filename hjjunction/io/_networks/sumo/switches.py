@@ -36,11 +36,7 @@ class Schedules:
 
     def of(self, light: str) -> dict[float, str]:
         """The programID from each time of the run; empty if the light has none."""
-        found = {0.0: self._first[light]} if light in self._first else {}
-        for start, name in sorted(self._later[light].items()):
-            if [name] != list(found.values())[-1:]:
-                found[start if found else 0.0] = name
-        return found
+        return {0.0: self._first[light], **self._later[light]} if light in self._first else {}
 
     def _join(self, junction: Element, waut: Element, setup: Configuration) -> None:
         light, switches = junction.text("junctionID"), _switches(waut, setup)
