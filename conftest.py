@@ -1,5 +1,6 @@
 """Shared by the tests and by the examples in docstrings."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if item.path.suffix == ".rst" or {"data", "browser"} & set(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_configure() -> None:
+    """With all the libraries and tests loaded, Python's frequent search for garbage takes much of a test's time."""
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,6 +1,7 @@
 """The project's own rules: its layers, its public names and its README."""
 
 import ast
+import functools
 import graphlib
 import importlib
 import inspect
@@ -55,9 +56,16 @@ def module_parts(path):
     return [part for part in path.relative_to(PACKAGE).with_suffix("").parts if part != "__init__"]
 
 
+@functools.cache
+def nodes_of(path):
+    """A module's imports, constants and bare expressions."""
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, (ast.Import, ast.ImportFrom, ast.Constant, ast.Expr))]
+
+
 def imports(path):
     """What a module imports from the package, anywhere in it, as the parts of each dotted name."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes_of(path):
         if isinstance(node, (ast.Import, ast.ImportFrom)):
             assert not getattr(node, "level", 0), f"{path} has a relative import"
             for alias in node.names:
@@ -102,7 +110,7 @@ def test_each_engine_needs_only_itself_and_what_is_common():
 
 def test_no_message_leaves_its_plural_to_the_reader():
     for path in PACKAGE.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        nodes = nodes_of(path)
         docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}  # they may have formulas
         for node in nodes:
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in docstrings:

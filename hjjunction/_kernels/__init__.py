@@ -27,4 +27,7 @@ if IN_USE not in AVAILABLE:
 
 
 def build_in_use(package: str) -> ModuleType:
-    return importlib.import_module(f"{package}.{IN_USE}")
+    name = f"{package}.{IN_USE}"
+    if importlib.util.find_spec(name) is None:
+        raise ImportError(f"hjjunction's {IN_USE} kernels are not compiled. In the checkout, run `make build`.")
+    return importlib.import_module(name)

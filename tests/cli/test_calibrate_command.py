@@ -91,6 +91,7 @@ def test_a_reproduced_day_runs_again_to_the_same_readings(tmp_path, more):
     assert pd.read_csv(tmp_path / "fit" / "scores.csv")["speed_rmse"].item() == pytest.approx(error, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_advised_filter_can_be_pasted_into_a_shell(tmp_path):
     table = as_table(rush_hours((1.0, 1.05)))
     both = [table.assign(**{"Direction of Travel": way}) for way in ("North bound", "South bound")]

@@ -34,6 +34,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_demo_prints_table_1_and_draws_the_figures(tmp_path):
     done = invoke("demo", "--out", "demo")
     assert done.exit_code == 0
@@ -41,6 +42,7 @@ def test_demo_prints_table_1_and_draws_the_figures(tmp_path):
     assert len(list((tmp_path / "demo").glob("*.png"))) == 6
 
 
+@pytest.mark.slow
 def test_run_writes_the_summary_tables_result_and_pictures(tmp_path):
     done = invoke("run", "s.toml", "--out", "o", "--demand-scale", "0.8", "--t-end", "400")
     assert (done.exit_code, "Roads with the most delay" in done.output) == (0, True)

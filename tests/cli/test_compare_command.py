@@ -36,6 +36,7 @@ def invoke(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_compare_leads_with_travel_time_and_writes_its_files():
     done = invoke("compare", "before", "after/result.nc")
     assert (done.exit_code, done.output.splitlines()[0]) == (0, "Total travel time falls by 0.1 veh h (60.0%).")
@@ -53,6 +54,7 @@ def test_compare_leads_with_travel_time_and_writes_its_files():
     assert (folder / "comparison.html").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("other", "message"),
     [("nowhere", "nowhere"), ("s.toml", "Run it first"), (".", "Run it first"), ("notes.nc", "not a result")],

@@ -95,6 +95,7 @@ def write_as_released(command):
         os.utime(OUT / name, (time.time() - 600,) * 2)
 
 
+@pytest.mark.slow
 def test_users_files_stay_if_nothing_takes_their_names():
     own = {"detectors.csv": b"a month of measurements", "import.txt": b"my notes"}
     for name, content in own.items():

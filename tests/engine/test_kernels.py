@@ -18,7 +18,7 @@ import hjjunction as hj
 from hjjunction import traffic as tr
 from hjjunction._engine import tiles
 from hjjunction._engine.tables import records_from
-from hjjunction._kernels import road
+from hjjunction._kernels import IN_USE, road
 from hjjunction._kernels.common.records import TILE
 
 AWKWARD = [1023, 1024, 1025, 1791, 1793, 1921, 3457, 5003]
@@ -77,6 +77,7 @@ def test_tiled_run_equals_the_numpy_scheme():
     assert all_values(sol) == pytest.approx(np.concatenate(expected), abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_threads_and_snapshots_change_no_bit(order):
     problem, network = rough_junction(20_011), random_star(np.random.default_rng(1), 30_011)
@@ -93,7 +94,9 @@ def test_threads_and_snapshots_change_no_bit(order):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
-def test_threads_change_no_bit_in_a_city_or_a_large_graph():
+def test_threads_change_no_bit_in_a_city_or_a_large_graph(monkeypatch):
+    # The look for gridlock after the run would else take fifteen times the run's own steps.
+    monkeypatch.setattr("hjjunction.traffic._run.density._MOST_STEPS_AHEAD", 0)
     rng = np.random.default_rng(5)
     network = random_network(rng, nodes=700, roads=2000)
     assert_same_run(*(tr.simulate(network, 20, save_at=2, threads=threads) for threads in (1, 2)))
@@ -115,6 +118,7 @@ def test_concurrent_calls_give_what_one_call_does():
             assert other_summary == summary
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_forked_child_runs_after_a_threaded_parent():
@@ -159,6 +163,7 @@ def test_other_users_of_openmp_keep_their_denormals(other_openmp_code):
     assert finished.stdout == f"{[sys.float_info.min / 4] * 2}\n", finished.stderr
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 def test_child_forked_before_the_import_runs_after_other_openmp_code(other_openmp_code):
     finished = python(f"""
@@ -189,6 +194,7 @@ def test_row_must_name_every_field_of_its_struct_and_no_other(change):
         records_from(TILE, [{"item": 2, "in_lanes": 0} | change])
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 def test_hj_solver_loads_nothing_of_the_road_engine():
     finished = python("""
@@ -199,6 +205,7 @@ def test_hj_solver_loads_nothing_of_the_road_engine():
     assert finished.stdout == "[]\n", finished.stderr
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize(
@@ -229,6 +236,8 @@ def test_emptying_road_has_no_denormals_and_the_process_keeps_its_own():
     assert sys.float_info.min / 4 > 0
 
 
+@pytest.mark.one_build
+@pytest.mark.slow  # `make test` does not build the baseline kernels
 @pytest.mark.parametrize(
     ("setting", "expected"), [("baseline", "kernels: baseline"), ("avx9", "can run only baseline")]
 )
@@ -237,13 +246,26 @@ def test_environment_chooses_the_build(setting, expected):
     assert expected in finished.stdout + finished.stderr
 
 
+def import_without(folder, *patterns):
+    """The error from importing a copy of the package that lacks these files."""
+    shutil.copytree(Path(hj.__file__).parent, folder / "hjjunction", ignore=shutil.ignore_patterns(*patterns))
+    no_editable_install = "import sys; sys.meta_path = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]"
+    return python(f"{no_editable_install}; import hjjunction", cwd=folder).stderr
+
+
+@pytest.mark.one_build
 @pytest.mark.slow
 def test_unbuilt_checkout_says_how_to_build(tmp_path):
-    shutil.copytree(Path(hj.__file__).parent, tmp_path / "hjjunction", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
-    no_editable_install = "import sys; sys.meta_path = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]"
-    assert "make build" in python(f"{no_editable_install}; import hjjunction", cwd=tmp_path).stderr
+    assert "make build" in import_without(tmp_path, "*.so", "*.pyd")
 
 
+@pytest.mark.one_build
+@pytest.mark.slow
+def test_missing_build_says_how_to_make_it(tmp_path):
+    assert "kernels are not compiled. In the checkout, run `make build`" in import_without(tmp_path, f"{IN_USE}.*")
+
+
+@pytest.mark.one_build
 def test_import_loads_no_library_but_numpy():
     finished = python("""
         import sys, numpy

@@ -219,6 +219,7 @@ def test_riemann_problems_at_a_junction_reach_the_viscosity_solution(limiter, se
     assert_converges([error(cells) for cells in (800, 3200)], error(3200, order=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_riemann_problems_at_a_merge_of_any_diagrams_reach_the_entropy_solution(seed):
     rng, network, t, shares = np.random.default_rng(seed), tr.Network("consistent"), 0.8, {"a": 0.6, "b": 0.4, "c": 1}

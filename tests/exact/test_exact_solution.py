@@ -108,6 +108,7 @@ def test_quadratic_junction_matches_direct_minimisation_of_the_action(seed):
         close(solution[index].u(t, x), expected, 1e-10)
 
 
+@pytest.mark.slow
 @UNREACHED_VALUES
 @pytest.mark.parametrize("seed", range(30))
 def test_rests_at_far_ends_match_the_scheme_where_it_has_no_error(seed):

@@ -49,6 +49,7 @@ def without_lists_of_ends(graph):
     return replace(graph, conditions=conditions)
 
 
+@pytest.mark.one_build
 @either
 @seeded
 def test_kernel_equals_the_plain_scheme(viscous, seed):
@@ -74,6 +75,7 @@ def test_restating_built_in_hamiltonians_changes_nothing(chosen, seed):
     assert_same(last_values(restated(problem, chosen), dt, 0.1), last_values(problem, dt, 0.1))
 
 
+@pytest.mark.one_build
 @either
 @seeded
 def test_reversing_edges_changes_nothing(viscous, seed):
@@ -91,6 +93,7 @@ def test_reversing_edges_changes_nothing(viscous, seed):
     assert_same([u[::-1] for u in last_values(mirrored)], last_values(problem))
 
 
+@pytest.mark.one_build
 @either
 @seeded
 def test_reordering_edges_changes_nothing_even_in_the_default_steps(viscous, seed):
@@ -99,6 +102,7 @@ def test_reordering_edges_changes_nothing_even_in_the_default_steps(viscous, see
     assert_same(last_values(backwards, None)[::-1], last_values(problem, None), 1e-7)
 
 
+@pytest.mark.one_build
 @either
 @seeded
 def test_a_constant_added_to_u_stays(viscous, seed):
@@ -114,6 +118,7 @@ def test_a_constant_added_to_u_stays(viscous, seed):
     assert_same([u - 7 for u in last_values(raised)], last_values(problem))
 
 
+@pytest.mark.one_build
 @seeded
 def test_a_constant_added_to_h_is_a_steady_fall(seed):
     graph = random_general(seed)
@@ -128,6 +133,7 @@ def test_a_constant_added_to_h_is_a_steady_fall(seed):
     assert_same([u + 3 * T_END for u in last_values(posed(3), None)], last_values(posed(0), None))
 
 
+@pytest.mark.one_build
 @either
 @pytest.mark.parametrize("seed", range(2))
 def test_a_kirchhoff_vertex_that_cuts_an_edge_fades_with_dx(viscous, seed):
@@ -147,6 +153,7 @@ def test_a_kirchhoff_vertex_that_cuts_an_edge_fades_with_dx(viscous, seed):
     assert gaps[1] < 3 * dx
 
 
+@pytest.mark.one_build
 @pytest.mark.parametrize("seed", range(12))
 def test_a_vertex_among_several_wells_falls_at_the_relaxed_rate(seed):
     rng = np.random.default_rng(seed)

@@ -115,6 +115,7 @@ def test_it_converges_where_an_edge_stays_short():
     assert study.overall_order[0] > 0.9
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_without_short_edges_it_changes_no_bit(seed):
     problem = random_equation(seed, scheduled=True)

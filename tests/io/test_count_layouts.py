@@ -26,6 +26,7 @@ def demand(counts):
     return tr.roundabout(counts).rules["south"].demand
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", sheets.WITHOUT_CLASSES + sheets.WITH_CLASSES, ids=lambda layout: layout.__name__)
 def test_a_random_count_has_the_same_volumes_in_every_layout(tmp_path, layout):
     choice = CHOICE if layout in sheets.NEED_A_CHOICE else {}

@@ -105,6 +105,7 @@ def test_full_disk_ends_the_command_with_one_message(tmp_path, earlier, fill):
     assert contents(tmp_path / "o") == earlier
 
 
+@pytest.mark.slow
 def test_full_disk_under_the_standard_output_is_one_message():
     with open("f.toml", "w") as file:
         done = python("limit(0); main(['example', 'freeway'])", stdout=file)

@@ -65,6 +65,7 @@ def test_transposed_copy_with_time_reversed_loads_rightly(name):
     assert_same_run(load(stored(name).isel(time=slice(None, None, -1)).transpose()), load(stored(name)))
 
 
+@pytest.mark.slow
 def test_some_of_the_saved_times_are_a_result_but_one_twice_is_not():
     data = stored("format_2_map")
     part, whole = load(data.isel(time=[3, 1])), load(data)
@@ -90,6 +91,7 @@ def test_twin_roads_that_were_sorted_are_refused(tmp_path, format, is_steady):
         io.read_result(tmp_path / "r.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_fingerprints", [True, False])
 def test_edited_numbers_are_not_taken_for_moved_rows(has_fingerprints):
     data = (load(stored("format_2")).to_xarray() if has_fingerprints else stored("format_2")).copy(deep=True)
@@ -109,6 +111,7 @@ def test_no_plain_copy_of_an_older_format_is_refused():
         assert load(data).summary == result.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "lost"), [(lambda data: data[["density"]], "road"), (lambda data: data.isel(time=1), "time")]
 )

@@ -78,6 +78,7 @@ def test_other_netcdf_files_are_refused_by_cause(tmp_path, change, cause):
         io.read_result(tmp_path / "r.nc")
 
 
+@pytest.mark.slow
 @checks_at_least(1)
 @given(st.floats(0, 1, exclude_max=True), st.binary(max_size=8))
 @example(0, (FIXTURES / "format_1.nc").read_bytes()[:8])  # the seal refuses any bytes but those that were there
@@ -138,6 +139,7 @@ def test_changed_data_are_refused_without_the_seal(unsealed, name, value):
         io.read_result(unsealed)
 
 
+@pytest.mark.slow
 def test_changed_total_is_refused_without_the_seal(unsealed):
     with h5py.File(unsealed, "r+") as file:
         file.attrs["summary_exited"] = 1.0
@@ -232,6 +234,7 @@ def test_changing_the_dataset_leaves_the_result_alone():
     assert_same_run(result, io.read_result(FIXTURES / "format_1.nc"))
 
 
+@pytest.mark.slow
 def test_format_2_files_open_and_agree():
     stored, fresh = io.read_result(FIXTURES / "format_2.nc"), io.read_scenario(FIXTURES / "format_2.toml").simulate()
     assert stored.summary.demanded == pytest.approx(3 * 10 + 18)

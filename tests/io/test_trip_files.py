@@ -18,6 +18,7 @@ from hjjunction.cli import main
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
+@pytest.mark.slow
 def test_format_2_files_with_trips_open_and_agree():
     """Of 40 trips, the 10 informed take main, as do half of the 15 others that pass N from t = 60."""
     for result in (

@@ -83,6 +83,7 @@ def test_names_that_no_font_has_give_one_warning(picture, caplog):
     assert caplog.messages == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picture", ["network", "speed_maps"])
 def test_without_a_font_of_boxes_they_are_question_marks(picture, monkeypatch):
     monkeypatch.setattr(_fonts, "_BOXES", "absent")

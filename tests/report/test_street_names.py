@@ -88,6 +88,7 @@ def test_gridlock_names_its_streets():
         tr.simulate(network, 100)
 
 
+@pytest.mark.slow
 def test_a_picture_draws_a_name_as_it_is():
     result = tr.simulate(town(r"$\no such$", "_Mill"), 300)
     with warnings.catch_warnings():

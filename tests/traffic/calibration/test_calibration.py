@@ -11,6 +11,7 @@ from hjjunction import traffic as tr
 QUICK = {"family": tr.Triangular, "boundary": "density"}
 
 
+@pytest.mark.slow
 def test_the_true_diagram_is_recovered_from_noisy_readings():
     def noise(flow, speed):
         rng = np.random.default_rng(0)

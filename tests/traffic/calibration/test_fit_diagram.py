@@ -26,6 +26,7 @@ def scatter(diagram, seed, densest=0.95, noisy_density=False):
     return density, flow
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy_density", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("truth", DIAGRAMS, ids=lambda diagram: type(diagram).__name__)

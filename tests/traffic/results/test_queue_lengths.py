@@ -70,6 +70,7 @@ def longest_by_lax_hopf(lane, density, red):
     return longest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_queue_on_a_curved_diagram_is_that_of_the_lax_hopf_formula(seed):
     rng = np.random.default_rng(seed)

@@ -64,6 +64,7 @@ def test_back_of_queue_is_where_the_two_waves_meet(dt):
     assert result.road_table()["back_of_queue"].tolist() == pytest.approx([10 / (1 - 8 / 18) / 0.15, 0], abs=1.5)
 
 
+@pytest.mark.slow
 def test_back_of_queue_behind_an_incident_counts_from_the_roads_end():
     network = chain([3000], 900, URBAN)
     network.add_event(0, start=300, end=480, stretch=(2100, 2400), lanes_closed=1)

@@ -74,6 +74,7 @@ def empty_wait(signal, turn):
     return (greens[greens.searchsorted(ticks)] - ticks).mean() / 100
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("destinations", [False, True])
 @given(seeds)

@@ -28,9 +28,8 @@ def interfere(run, network, number):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("copied", COPIES, ids=["copy", "deepcopy", "pickle"])
 @given(seeds)
-def test_copy_goes_on_to_the_same_bits_whatever_is_done_to_another(copied, seed):
+def test_copy_goes_on_to_the_same_bits_whatever_is_done_to_another(seed):
     rng = np.random.default_rng(seed)
     network, moment = random_network(rng), rng.choice([0, 1, 30, rng.uniform(0, 60), 60.5])
 
@@ -42,13 +41,14 @@ def test_copy_goes_on_to_the_same_bits_whatever_is_done_to_another(copied, seed)
         run.set_meter("r5", 100)  # an action that no step has seen yet
         return run
 
-    original = begun()
-    twin, other = copied(original), copied(original)
-    interfere(other, network, 2)
-    other.result()
-    assert original.t == twin.t
-    assert_same_run(twin.result(), begun().result())
-    assert_same_run(original.result(), twin.result())
+    original, alone = begun(), begun().result().to_xarray()
+    for way, copied in enumerate(COPIES):
+        twin, other = copied(original), copied(original)
+        interfere(other, network, 2)
+        other.result()
+        assert original.t == twin.t
+        assert twin.result().to_xarray().identical(alone), f"way {way} of copying"
+    assert original.result().to_xarray().identical(alone)
 
 
 @pytest.mark.parametrize("copied", COPIES, ids=["copy", "deepcopy", "pickle"])

@@ -14,6 +14,7 @@ from hjjunction import examples
 from hjjunction import traffic as tr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [1, 5, 30])
 @given(seed=seeds)
 def test_kernel_equals_the_numpy_scheme(cells, seed):

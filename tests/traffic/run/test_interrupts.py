@@ -107,6 +107,7 @@ def test_the_script_meets_all_that_happens_between_steps():
     assert run._run.state.recording.coarseness > 1
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 @pytest.mark.parametrize("place", range(len(SCRIPT)))
 def test_ctrl_c_at_any_line_leaves_each_action_done_or_not(place):
@@ -123,6 +124,7 @@ def test_ctrl_c_at_any_line_leaves_each_action_done_or_not(place):
         assert figures(after(rest if is_control else [action, *rest], run)) in right
 
 
+@pytest.mark.one_build
 @pytest.mark.slow
 def test_any_other_error_between_steps_is_survived_or_refused():
     def fail():

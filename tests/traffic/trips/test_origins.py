@@ -31,6 +31,7 @@ def test_queue_for_one_road_does_not_hold_up_those_for_another(demand, signal):
     assert res.travel_time(["OY"], 200, wait=True) == pytest.approx(50, abs=0.1)
 
 
+@pytest.mark.slow
 def test_stored_result_keeps_each_queue(tmp_path):
     io.write_result(tmp_path / "fork.nc", tr.simulate(fork(), 600))
     assert io.read_result(tmp_path / "fork.nc").trip_table()["mean_time"].tolist() == pytest.approx([125, 50], abs=0.01)
