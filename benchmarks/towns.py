@@ -77,7 +77,7 @@ WORKED_ON = {
     "roundabouts_in_a_row": Town(Roundabouts(3, 1, 280, 18, lanes=1), "flows", 1990, 40, seed=4, brisk=True),
     "motorway_lane_drop": Town(
         Motorway((3, 3, 3, 2, 2, 2), ("off", "on", "", "off", "on"), 450, 33.33),
-        "flows", 2590, 32, seed=5, brisk=True, mixed=True,
+        "flows", 3030, 33, seed=5, brisk=True, mixed=True,
     ),
     "helsinki_southwest": Town(
         Mapped(_HELSINKI, "24.935,60.164,24.944,60.171"), "trips", 1670, 45, seed=6, inner=5, mixed=True
