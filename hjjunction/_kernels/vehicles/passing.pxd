@@ -76,7 +76,7 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
     car.has_stopped |= waited > town.rules.stop and lane.role != Role.ORIGIN
     if town.rules.is_logged:
         town.passages[town.now.passages] = Passage(
-            time=t, vehicle=slot.vehicle, turn=car.turn, lane=lane - town.lanes, leaves_road=leaves_road,
+            time=t, vehicle=slot.vehicle, turn=car.turn, lane=lane - town.lanes, leaves_road=leaves_road, waited=waited,
             delay=larger(t - car.entered - car.road_time, 0.0) if leaves_road else 0.0, has_stopped=car.has_stopped)
         town.now.passages += 1
     town.now.moves += 1

@@ -261,6 +261,7 @@ cdef packed struct Passage:
     int turn
     int lane
     float delay
+    float waited  # since it was due at this lane's end
     signed char leaves_road
     signed char has_stopped
 
