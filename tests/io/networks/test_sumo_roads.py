@@ -82,7 +82,7 @@ def test_drivers_even_out_the_lanes_that_they_may_use(uses, load):
     assert busiest_lane([Use(frozenset(lanes), vehicles) for lanes, vehicles in uses]) == load
 
 
-@pytest.mark.parametrize(("length", "capacity"), [(30, 1800), (500, None)])
+@pytest.mark.parametrize(("length", "capacity"), [(30, 1800), (500, 3600)])
 def test_drivers_keep_to_the_lane_that_leads_on_if_the_next_edge_is_short(tmp_path, length, capacity):
     def edge(name, tail, head, lanes, metres):
         return (
@@ -96,7 +96,8 @@ def test_drivers_keep_to_the_lane_that_leads_on_if_the_next_edge_is_short(tmp_pa
 
     edges = edge("a", 1, 2, 2, 200) + edge("b", 2, 3, 2, length) + edge("c", 3, 4, 1, 200)
     text = f"<net>{edges}{link('a', 'b', 0, 0)}{link('a', 'b', 1, 1)}{link('b', 'c', 1, 0)}</net>"
-    assert network(tmp_path, net=text, routes=flow("a", "c", 900)).meters.get("a") == pytest.approx(capacity)
+    net = network(tmp_path, net=text, routes=flow("a", "c", 5000))
+    assert tr.simulate(net, 40, save_at=[25, 35])["a"].exited[-2:] @ [-360, 360] == pytest.approx(capacity)
 
 
 def test_requests_say_who_gives_way(tmp_path):

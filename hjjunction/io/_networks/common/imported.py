@@ -19,6 +19,7 @@ from hjjunction.io._networks.common.links import Links, build_roads, merge_prior
 from hjjunction.io._networks.common.report import ImportReport, Notes
 from hjjunction.io._networks.common.right_of_way import Controls, RightOfWay
 from hjjunction.io._networks.common.synthetic_trips import trip_pattern, trips_that_fit
+from hjjunction.io._networks.common.turn_lanes import LaneReader, add_lanes
 from hjjunction.io._networks.common.zones import Centroids, closed_nodes, known_trips, zone_nodes
 from hjjunction.io._tables.idle import no_use_for
 from hjjunction.io._tables.table import Table
@@ -89,6 +90,7 @@ class Parts(Travel):
     controllers: Mapping[str, SignalController] = field(default_factory=dict)
     controls: Controls = field(default_factory=Controls)
     untimed: int = 0  # signals
+    lanes: LaneReader | None = None
     not_by_rule: int = 0  # banned turns that the reader added to those of the files
 
 
@@ -221,6 +223,8 @@ def _set_rules(network: Network, parts: Parts, options: ImportOptions, notes: No
     for node in {**priorities, **right_of_way.give_way}:
         signs, signal = right_of_way.give_way.get(node, ()), turning_at(network, node).turns.signal
         network.set_node(node, Turns(signal=signal, priority=priorities.get(node), give_way=signs))
+    if parts.lanes:
+        add_lanes(network, parts.lanes(network, right_of_way.side or "right"), notes)
 
 
 def _trips(parts: Travel, options: ImportOptions, nodes: set[str], notes: Notes) -> Trips:

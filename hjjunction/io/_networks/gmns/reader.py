@@ -12,6 +12,7 @@ from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.imported import ImportedNetwork, ImportOptions, Parts, Published, assemble
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.gmns.controls import read_controls
+from hjjunction.io._networks.gmns.lanes import Lanes
 from hjjunction.io._networks.gmns.links import LinkRows, read_links
 from hjjunction.io._networks.gmns.movements import read_movements
 from hjjunction.io._networks.gmns.signals import count_unlit, read_signals
@@ -93,6 +94,7 @@ def read_gmns(
         stated = zip(nodes, node_table.text(node_table.find("ctrl_type", "control_type")), strict=True)
         untimed = {node for node, control in stated if control.lower().startswith("signal")} & on_roads
         parts = Parts(links, coordinates, controllers, controls, len(untimed), banned=banned)
+        parts.lanes = Lanes(tables, movements, rows, uses, config.along_links).approaches
         parts.zones, parts.centroids = read_zones(node_table, nodes, rows, notes)
         if options.demand is None:
             parts.demand, parts.published = tables.demand(notes), _published(rows)

@@ -27,7 +27,9 @@ _COLUMNS = {  # to find each header by, and to mend the names that a shapefile c
     "link": "link_id from_node_id to_node_id length facility_type allowed_uses geometry_id link_type_name "
     "number_of_lanes free_speed free_speed_raw speed_limit vdf_length_mi vdf_free_speed_mph",
     "node": "node_id x_coord y_coord control_type is_centroid",
-    "movement": "mvmt_id ib_link_id ob_link_id allowed_uses",
+    "movement": "mvmt_id ib_link_id ob_link_id allowed_uses start_ib_lane end_ib_lane start_ob_lane end_ob_lane",
+    "lane": "lane_id link_id lane_num allowed_uses",
+    "segment": "segment_id link_id ref_node_id start_lr end_lr l_lanes_added r_lanes_added",
     "geometry": "geometry_id geometry",
     "use_group": "use_group uses",
     "signal_timing_plan": "timing_plan_id controller_id cycle_length",
@@ -174,8 +176,10 @@ class Tables:
         return self._parsed("demand", place) if place.sheet else place.path
 
     def note_unread(self, notes: Notes) -> None:
-        if unread := [str(place) for name in _NOT_MODELLED if (place := self._find(name))]:
-            notes.add(f"Not read: {', '.join(unread)}. A link has the same lanes along its length, and at all times.")
+        if unread := [str(place) for name in _NOT_MODELLED if name not in self._tables and (place := self._find(name))]:
+            notes.add(
+                f"Not read: {', '.join(unread)}. A link has the same lanes at all times and places, but for pockets."
+            )
         notes.unread({name: own for name, own in self._tables.items() if own and name not in ("config", "demand")})
 
 

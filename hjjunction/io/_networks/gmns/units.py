@@ -47,6 +47,7 @@ class Config:
         self.length = from_option(length_unit, "length") or self._unit("long_length", "length")
         self.speed = from_option(speed_unit, "speed") or self._unit("speed", "speed")
         self.short_length = None if length_unit else self._unit("short_length", "length")
+        self.along_links = self.short_length.size if self.short_length else None  # m in a unit of segments' places
         self.crs = table.optional_ids("crs")[0] if table else ""
 
     def _unit(self, name: str, kind: Kind) -> Unit | None:

@@ -18,6 +18,7 @@ from hjjunction.io._networks.common.links import MOST_LINKS, Links, bare_links, 
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.unit_evidence import Unit, settle_length
 from hjjunction.io._networks.osm import tags
+from hjjunction.io._networks.osm.arrows import TurnArrows
 from hjjunction.io._networks.osm.signs import read_controls
 from hjjunction.io._tables.cells import as_id
 from hjjunction.io._tables.limits import too_many_rows
@@ -32,10 +33,11 @@ def graph_parts(graph: Any, stated: Unit, notes: Notes) -> Parts:
     x, y = (np.array([tags.number(own.get(axis)) for _, own in graph.nodes(data=True)]) for axis in "xy")
     used = {names[node] for edge in graph.edges() for node in edge}
     coordinates = to_plane(list(names.values()), x, y, str(graph.graph.get("crs") or ""), used, notes)
-    links, edges = _links(graph, names, coordinates, stated, notes)
+    links, edges, one_way = _links(graph, names, coordinates, stated, notes)
     controls = read_controls({names[node]: own for node, own in graph.nodes(data=True)}, links, edges, notes)
     notes.add("The graph has no turn restrictions, so every turn is allowed.")
-    return Parts(links, coordinates, controls=controls, untimed=len(controls.lights))
+    arrows = TurnArrows(links.names, edges, one_way)
+    return Parts(links, coordinates, controls=controls, untimed=len(controls.lights), lanes=arrows.approaches)
 
 
 def is_graph(value: Any) -> bool:
@@ -78,8 +80,8 @@ def _one_way_edges(graph: Any) -> Iterator[tuple[Any, Any, tags.Tags, bool]]:
 
 def _links(
     graph: Any, names: dict[Any, str], coordinates: Coordinates, stated: Unit, notes: Notes
-) -> tuple[Links, Sequence[tags.Tags]]:
-    """The links for cars, and the tags of each."""
+) -> tuple[Links, Sequence[tags.Tags], Sequence[bool]]:
+    """The links for cars, the tags of each, and whether its street is one-way."""
     edges = [(*edge, tags.class_of(edge[2])) for edge in _one_way_edges(graph)]
     roads = [edge for edge in edges if edge[-1] is not None]
     notes.count("links_left_out", len(edges) - len(roads), "edge[s] [is|are] not for cars, and [was|were] left out.")
@@ -112,4 +114,4 @@ def _links(
     links.lines = place_lines(lines, tails, heads, coordinates, notes)
     links.streets = list(map(tags.street_of, tagged))
     fill_by_class(links, classes, notes)
-    return links, tagged
+    return links, tagged, one_way

@@ -17,6 +17,7 @@ from hjjunction.io._networks.common.imported import ImportedNetwork, ImportOptio
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.unit_evidence import Unit, from_option
 from hjjunction.io._networks.osm import tags
+from hjjunction.io._networks.osm.arrows import TurnArrows
 from hjjunction.io._networks.osm.extract import Extract, read_extract
 from hjjunction.io._networks.osm.graphs import graph_parts, is_graph, parse_graphml
 from hjjunction.io._networks.osm.restrictions import Bans
@@ -120,4 +121,14 @@ def _raw_parts(extract: Extract, options: ImportOptions, notes: Notes) -> Parts:
     controls = streets.controls(bans.pieces, links.names, notes)
     banned = {(links.names[before], links.names[after]) for before, after in bans.turns()}
     lights = len(controls.lights)
-    return Parts(links, coordinates, banned=banned, controls=controls, untimed=lights, not_by_rule=u_turns)
+    directions = [piece.direction for piece in bans.pieces]
+    arrows = TurnArrows(links.names, [own.tags for own in directions], [own.one_way for own in directions])
+    return Parts(
+        links,
+        coordinates,
+        banned=banned,
+        controls=controls,
+        untimed=lights,
+        lanes=arrows.approaches,
+        not_by_rule=u_turns,
+    )

@@ -29,6 +29,7 @@ class Direction(NamedTuple):
     road_class: RoadClass
     speed: float
     lanes: float
+    one_way: bool
 
 
 class Piece(NamedTuple):
@@ -49,7 +50,7 @@ def _directions(items: tuple[tuple[str, str], ...]) -> list[Direction]:
         directed = own | {"reversed": backward}
         if road_class := tags.class_of(directed):
             speed, lanes = tags.speed_of(directed), tags.lanes_of(directed, len(allowed) == 1)
-            found.append(Direction(backward, directed, road_class, speed, lanes))
+            found.append(Direction(backward, directed, road_class, speed, lanes, len(allowed) == 1))
     return found
 
 

@@ -24,8 +24,9 @@ _ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specifi
 _NOT_FOR_ALL = "no private agricultural forestry emergency military permit delivery psv bus taxi"
 _SPEEDS = ("maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic", "speed_kph")
 _BLOCKS = "bollard block jersey_barrier planter chain rope log debris cycle_barrier bus_trap sump_buster fence wall"
+_ARROWS = {"turn:lanes", "turn:lanes:forward", "turn:lanes:backward"}
 KEYS = frozenset(
-    {key + side for key in (*_ACCESS, "maxspeed", "lanes") for side in ("", ":forward", ":backward")}
+    {key + side for key in (*_ACCESS, "maxspeed", "lanes", "turn:lanes") for side in ("", ":forward", ":backward")}
     | {*_SPEEDS, "highway", "oneway", "junction", "barrier", "stop", "direction", "traffic_signals:direction"}
     | {"traffic_signals", "crossing"}
 )
@@ -129,11 +130,23 @@ def is_reversed(tags: Tags) -> bool | None:
     return {"true": True, "false": False}.get(" ".join(values(tags, "reversed")))
 
 
+def arrows_of(tags: Tags, one_way: bool) -> str:
+    """The arrows of the lanes in the edge's direction, from left to right. Of joined ways, the widest one's count."""
+    keys = ["turn:lanes" + _side(tags)] * bool(_side(tags)) + ["turn:lanes"] * one_way
+    texts = next((own for key in keys if key in tags and (own := _texts(tags[key]))), [])
+    widest = {text.lower() for text in texts if text.count("|") == max(own.count("|") for own in texts)}
+    return widest.pop() if len(widest) == 1 and len(texts[0]) < 1000 else ""
+
+
 def lanes_of(tags: Tags, one_way: bool) -> float:
     """In the edge's direction, or NaN. The narrowest part counts. The tag `lanes` is for both directions."""
 
     def least(key: str) -> float:
         return min((lanes for lanes in map(number, values(tags, key)) if 0.5 <= lanes <= 50), default=math.nan)
+
+    def marked(own: Tags) -> float:
+        arrows = arrows_of(own, one_way) if not _ARROWS.isdisjoint(own) else ""
+        return arrows.count("|") + 1.0 if 0 < arrows.count("|") < 50 else math.nan
 
     total, backward = least("lanes"), is_reversed(tags)
     if not one_way and backward is not None:
@@ -141,4 +154,10 @@ def lanes_of(tags: Tags, one_way: bool) -> float:
         for lanes in (least(own), total - least(other)):
             if lanes > 0:
                 return lanes
+        if len(values(tags, "lanes")) < 2:
+            for lanes in (marked(tags), total - marked({**tags, "reversed": not backward})):
+                if lanes > 0 and not lanes >= total:
+                    return lanes
+    if one_way and math.isnan(total):
+        return marked(tags)
     return total if one_way or math.isnan(total) else max(total / 2, 1.0)

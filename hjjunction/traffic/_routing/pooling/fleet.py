@@ -16,7 +16,7 @@ from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.timetables import COUNT, MIX, Timetable
 
 _SAME = 1 + 1e-9
-_KMH = 3.6  # in 1 m/s; only a metric network has a fleet
+KMH = 3.6  # in 1 m/s; only a metric network has a fleet
 
 
 class MeanDriver(Driver):
@@ -75,14 +75,14 @@ class Exchange:
         self.diagram = cache(self._diagram)
 
     def _limit(self, diagram: Diagram) -> float:
-        return limit_for(self._usual, diagram.free_speed / _KMH)
+        return limit_for(self._usual, diagram.free_speed / KMH)
 
     def _diagram(self, diagram: Diagram) -> Diagram:
         if not isinstance(diagram, Triangular):
             return diagram
         usual, mean, limit = self._usual, self._mean, self._limit(diagram)
         before, after = (own.headway(own.queue_speed(limit, limit)) for own in (usual, mean))
-        speed, jam_density = _KMH * mean.speed(limit), diagram.jam_density * usual.spacing / mean.spacing
+        speed, jam_density = KMH * mean.speed(limit), diagram.jam_density * usual.spacing / mean.spacing
         return Triangular(speed, min(diagram.capacity * before / after, speed * jam_density / _SAME), jam_density)
 
     def connection(self, own: Connection, into: Diagram, out: Diagram) -> Connection:
@@ -90,7 +90,7 @@ class Exchange:
         if own.speed is None or own.headway is None:
             return own
         usual, mean, before, after = self._usual, self._mean, self._limit(into), self._limit(out)
-        speed = own.speed / _KMH
+        speed = own.speed / KMH
         turning, halts = limit_for(usual, speed), own.headway > usual.headway(speed) * _SAME
         if speed * _SAME >= usual.queue_speed(before, before):  # the turn is not what holds its queue back
             turning = max(turning, (before + after) / 2)
@@ -103,7 +103,7 @@ class Exchange:
         headway = mean.headway(queue_speed)
         headway = max(headway, own.headway) if halts else headway * own.headway / usual.headway(speed)
         time = max(own.crossing_time + crossing(mean) - crossing(usual), 0.0)
-        return replace(own, headway=headway, crossing_time=time, speed=_KMH * queue_speed)
+        return replace(own, headway=headway, crossing_time=time, speed=KMH * queue_speed)
 
     def follow_up(self, sign: GiveWay, before: float, after: float) -> float:
         """`before` and `after` are the turn's headways for the two drivers."""

@@ -41,7 +41,7 @@ def lay_out(lanes: int, uses: Mapping[str, Use], entering: float, whole: bool = 
     """
     groups = _groups(uses)
     main = max(groups, key=lambda group: (len(group) > 1, _width(group), -min(use.weight for use in group.values())))
-    shares = {way: share for group in groups for way, share in _shares(group).items()}
+    shares = shares_of(uses)
     width, passing = _width(main), sum(use.flow for use in main.values()) / busiest_lane(main.values())
     if width > 1 and any(use.hindrance > 1 + _SLIGHT for use in main.values()):
         return Layout(lanes, 1.0, shares)
@@ -50,6 +50,11 @@ def lay_out(lanes: int, uses: Mapping[str, Use], entering: float, whole: bool = 
         return Layout(lanes, 1.0, {}, passing) if all_share else Layout(lanes, 1.0, shares)
     efficiency = passing / width
     return Layout(width, efficiency, {way: share / efficiency for way, share in shares.items() if way not in main})
+
+
+def shares_of(uses: Mapping[str, Use]) -> dict[str, float]:
+    """The lanes of a pocket for every turn."""
+    return {way: share for group in _groups(uses) for way, share in _shares(group).items()}
 
 
 def busiest_lane(uses: Collection[Use]) -> float:

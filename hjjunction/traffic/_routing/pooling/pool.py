@@ -15,15 +15,15 @@ from hjjunction.traffic._model import controlled
 from hjjunction.traffic._model.diagrams import Triangular
 from hjjunction.traffic._model.drivers import Driver
 from hjjunction.traffic._model.names import EXIT, Turn
-from hjjunction.traffic._model.network import Network, turning_nodes, unconnected_turns
+from hjjunction.traffic._model.network import Network, turning_at, turning_nodes, unconnected_turns
 from hjjunction.traffic._model.nodes import PLAIN, Turning
 from hjjunction.traffic._model.pockets import Pocket
 from hjjunction.traffic._model.roads import Road
 from hjjunction.traffic._model.rules import Exit, Turns
 from hjjunction.traffic._model.signals import BAY_STORAGE, Signal
-from hjjunction.traffic._routing.pooling.fleet import Exchange, mean_driver
+from hjjunction.traffic._routing.pooling.fleet import KMH, Exchange, mean_driver
 from hjjunction.traffic._routing.pooling.flows import Demand, Flows
-from hjjunction.traffic._routing.pooling.layout import Layout, Use, lay_out
+from hjjunction.traffic._routing.pooling.layout import Layout, Use, lay_out, shares_of
 from hjjunction.traffic._routing.pooling.movements import Movement, Movements, mean
 from hjjunction.traffic._routing.pooling.signals import with_clearing, with_green_exits, without_all_reds
 
@@ -94,13 +94,13 @@ class _Pooling:
         self._signs = {node.name: list(node.turns.give_way) for node in turning_nodes(network) if node.turns.give_way}
         if fleet and driver:
             self._exchange_drivers(Exchange(fleet.usual, driver))
-            if not same_phases:  # greens begin when this driver has started up
-                network._travel.fleet = replace(fleet, usual=driver)
-                for name in network._controller_at:
-                    controlled.refresh(network, name)
-        later = controlled.later_signals(network, math.inf)
-        self._nodes = {node.name: node for node in map(network._rule_at, network.nodes) if isinstance(node, Turning)}
         self._movements = movements = Movements(network, flows)
+        later = (
+            controlled.later_signals(network, math.inf)
+            if same_phases or not fleet
+            else self._start_up(driver or fleet.usual)
+        )
+        self._nodes = {name: node for name in network.nodes if isinstance(node := network._rule_at(name), Turning)}
         self._signs = {node: movements.pooled_signs(node, signs) for node, signs in self._signs.items()}
         self._narrowed = {event.road for event in network.events if event.lanes_closed}
         layouts = {name: self._layout(road) for name, road in network.roads.items()}
@@ -126,25 +126,42 @@ class _Pooling:
         changed = {name: replace(road, diagram=exchange.diagram(road.diagram)) for name, road in roads.items()}
         network._roads = ReadOnlyDict(changed)
 
+    def _start_up(self, driver: Driver) -> list[tuple[float, str, Signal]]:
+        """Greens begin once the traffic that they have has started up. Returns the signals of later programs."""
+        network, later = self.network, []
+        for node, name in network._controller_at.items():
+            controller, turns = network._controllers[name], controlled.open_turns(network, node)
+            lit = [self._movements.of[turn] for turn in turns if turn in controller._lit and turn in self._movements.of]
+            times = {own: driver.start_up(own.connection.speed / KMH) for own in lit if own.connection.speed}
+            start_up = round(mean(times), 1) if times and controller.start_up is None else None
+            for start, program in controller.programs.items():
+                later.append((start, node, controlled.signal_of(network, node, program, start_up)))
+        for _, node, signal in (own for own in later if not own[0]):
+            dict.__setitem__(network._rules, node, replace(turning_at(network, node).turns, signal=signal))
+        return sorted((own for own in later if own[0]), key=lambda own: own[0])
+
     def _layout(self, road: Road) -> Layout:
         movements, node = self._movements, self._nodes.get(road.to_node)
         if node is None or isinstance(node.rule, Exit) or not (turns := movements.leaving.get(road.name)):
             return Layout(road.lanes, 1.0, {})
-        straight, lanes, uses = movements.straight_headway(road.name), round(road.lanes), {}
-        hindrances = self._hindrances(turns, node.turns.signal) if node.turns.signal and lanes > 1 else {}
-        for own in turns:
-            is_apart = own.turn in (node.turns.pockets or ())
-            weight, hindrance = own.headway / straight * own.crowding, hindrances.get(own, 1.0)
-            uses[own.turn[1]] = Use(own.lanes, own.flow) if is_apart else Use(own.lanes, own.flow, weight, hindrance)
+        straight, lanes, apart = movements.straight_headway(road.name), round(road.lanes), node.turns.pockets or {}
+        at_line = [own for own in turns if own.turn not in apart]  # the others have left the lanes by then
+        hindrances = self._hindrances(at_line, node.turns.signal) if node.turns.signal else {}
+        uses = {
+            own.turn[1]: Use(own.lanes, own.flow, own.headway / straight * own.crowding, hindrances.get(own, 1.0))
+            for own in at_line
+        }
         narrows = len(uses) == 1 and all(  # then the next road is the limit
             use.weight <= 1 and lanes > len(use.lanes) >= self.network.roads[way].lanes for way, use in uses.items()
         )
-        if narrows or self._flows.turning.get((road.name, EXIT), 0.0) > sum(use.flow for use in uses.values()):
+        if narrows or not uses or self._flows.turning.get((road.name, EXIT), 0.0) > sum(own.flow for own in turns):
             return Layout(road.lanes, 1.0, {})
         platoons = {own: len(own.lanes) * straight / own.headway for own in movements.entering.get(road.name, ())}
         others = self._unconnected_flow(road)
         entering = lanes - mean({own: lanes - flow for own, flow in platoons.items()}, others)
         layout = lay_out(lanes, uses, entering)
+        if len(at_line) < len(turns) and layout != Layout(lanes, 1.0, {}):
+            return Layout(lanes, 1.0, shares_of(uses))
         keeps_lanes = road.name in self._narrowed or not is_zero(road.density)
         is_curved = not isinstance(road.diagram, Triangular)
         if (keeps_lanes and layout.lanes < lanes) or (is_curved and layout.efficiency != 1):
@@ -152,13 +169,16 @@ class _Pooling:
         return layout
 
     def _hindrances(self, turns: list[Movement], signal: Signal) -> dict[Movement, float]:
-        """In a single lane, a waiting turn's bay blocks the others, so only those that share several have one."""
+        """In a single lane, a waiting turn's bay blocks the others. If that holds one vehicle, it slows the lane too."""
         times = {own: self._movements.times_in_a_cycle(own, signal) for own in turns}
         found = {}
-        for own, (_, flowing) in times.items():
+        for own, (moving, flowing) in times.items():
             beside = [other for other in turns if other.lanes & own.lanes]
-            if flowing and self._flows.turning.get(own.turn) and any(len(other.lanes) > 1 for other in beside):
-                found[own] = max(times[other][1] for other in beside) / flowing
+            if flowing and self._flows.turning.get(own.turn):
+                if any(len(other.lanes) > 1 for other in beside):
+                    found[own] = max(times[other][1] for other in beside) / flowing
+                elif self._is_microscopic:
+                    found[own] = moving / flowing
         return found
 
     def _unconnected_flow(self, road: Road) -> float:
@@ -168,7 +188,10 @@ class _Pooling:
         return self._flows.starting.get(road.name, 0.0) + sum(flows)
 
     def _road(self, road: Road, layout: Layout) -> Road:
-        turns, others = self._movements.entering.get(road.name, ()), self._unconnected_flow(road)
+        turns = self._movements.entering.get(road.name, ())
+        if not (turns or self._is_microscopic) and layout[:2] == (road.lanes, 1):
+            return road
+        others = self._unconnected_flow(road)
         junction = mean({own: own.connection.length for own in turns}, others)
         crossing = mean({own: own.connection.crossing_time for own in turns}, others)
         storage = mean({own: own.connection.length * (not own.connection.keep_clear) for own in turns}, others)
@@ -210,11 +233,7 @@ class _Pooling:
         for name in node.incoming:
             length = self.network.roads[name].length
             pockets |= {(name, way): Pocket(length, lanes) for way, lanes in layouts[name].pockets.items()}
-        for turn, short in (node.turns.pockets or {}).items():  # with the lanes and the storage of both
-            if long := pockets.get(turn):
-                lanes = long.lanes + short.lanes
-                short = Pocket((long.length * long.lanes + short.length * short.lanes) / lanes, lanes)
-            pockets[turn] = short
+        pockets |= node.turns.pockets or {}
         if pockets or node.has_controls:
             rule = node.turns if node.turns is not PLAIN else Turns(inflow=node.inflow)
             signal, grown = self._signal(node, rule.signal) if rule.signal else (None, set())
