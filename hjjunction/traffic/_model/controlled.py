@@ -61,10 +61,11 @@ def refresh(network: _Network, node: str) -> None:
         dict.__setitem__(network._rules, node, replace(_turns_at(network, node), signal=signal))
 
 
-def signal_of(network: _Network, node: str, program: Program) -> Signal:
+def signal_of(network: _Network, node: str, program: Program, start_up: float | None = None) -> Signal:
     """That which one of its controller's programs implies at a node."""
     controller, turns = network._controllers[network._controller_at[node]], open_turns(network, node)
-    signal = effective_signal(controller, program, turns, start_up_at(network, controller, turns))
+    start_up = start_up_at(network, controller, turns) if start_up is None else start_up
+    signal = effective_signal(controller, program, turns, start_up)
     return _with_exits(signal, _turns_at(network, node))
 
 
