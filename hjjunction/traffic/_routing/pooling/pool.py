@@ -169,7 +169,7 @@ class _Pooling:
         return layout
 
     def _hindrances(self, turns: list[Movement], signal: Signal) -> dict[Movement, float]:
-        """In a single lane, a waiting turn's bay blocks the others. If that holds one vehicle, it slows the lane too."""
+        """In a single lane, a waiting turn's bay blocks the others. A bay for one vehicle also slows the lane."""
         times = {own: self._movements.times_in_a_cycle(own, signal) for own in turns}
         found = {}
         for own, (moving, flowing) in times.items():
