@@ -248,7 +248,8 @@ def test_environment_chooses_the_build(setting, expected):
 
 def import_without(folder, *patterns):
     """The error from importing a copy of the package that lacks these files."""
-    shutil.copytree(Path(hj.__file__).parent, folder / "hjjunction", ignore=shutil.ignore_patterns(*patterns))
+    left_out = shutil.ignore_patterns("__pycache__", *patterns)  # other workers may be writing there
+    shutil.copytree(Path(hj.__file__).parent, folder / "hjjunction", ignore=left_out)
     no_editable_install = "import sys; sys.meta_path = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]"
     return python(f"{no_editable_install}; import hjjunction", cwd=folder).stderr
 

@@ -39,7 +39,8 @@ def before(owner, name, action):
 
 
 def command(program):
-    return [sys.executable, "-c", PRELUDE + textwrap.dedent(program)]
+    """Under a limit on the size of files, Python would leave truncated bytecode behind, so it writes none."""
+    return [sys.executable, "-B", "-c", PRELUDE + textwrap.dedent(program)]
 
 
 def python(program, **streams):
