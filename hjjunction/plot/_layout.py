@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from hjjunction._base.checks import Array
 
@@ -129,6 +127,9 @@ def _cut(line: Array, pieces: int) -> list[Array]:
 
 def _from_distances(tails: NDArray[np.intp], heads: NDArray[np.intp], lengths: Array, count: int) -> Array:
     """Pivot multidimensional scaling: plane points whose distances resemble those along the edges."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import dijkstra
+
     shortest_first = np.argsort(lengths)  # a sparse matrix would add up parallel edges, so only the shortest goes in
     pairs, first = np.unique(np.array([tails, heads], np.int32)[:, shortest_first], axis=1, return_index=True)
     graph = coo_matrix((lengths[shortest_first[first]], (pairs[0], pairs[1])), shape=(count, count)).tocsr()
