@@ -145,23 +145,26 @@ cdef inline Lane* best_lane(Town* town, const Vehicle* car, Lane* first, int cou
     if route != NULL and first.number != NONE:
         good = lanes_ahead(town, route, reach, &distance)
         later = tune[3] * (1 - tune[4] * distance / reach)
+    cdef uint64_t leading = 0
+    for index in range(count):
+        leading |= bit_of(first[index].number) if first[index].takes & column else 0
     for index in range(count):
         lane = first + index
         is_straight = straight & bit_of(lane.number) != 0
         if lane.number == NONE and not lane.takes & column:
             continue
         headway = smaller(lane.headway, 10 * town.rules.second)
-        cost = tune[5] * lane.vehicles * headway + tune[10] * larger(lane.next_in - t, 0.0)
+        cost = tune[5] * lane.work + tune[10] * larger(lane.next_in - t, 0.0)
         if lane.vehicles:
             cost += tune[11] * larger(town.slots[lane.tail].due + headway - t - lane.free_time * car.slowness, 0.0)
         if not is_straight:
-            cost += tune[6] + tune[7] / road.length
+            cost += tune[6] + tune[7] / road.length + (tune[20] if leading & straight and road.length < tune[21] else 0.0)
         if not lane.takes & column:
-            cost += tune[8] if is_straight else NEVER
+            cost += tune[8] if is_straight and not leading & straight else NEVER
         elif not good & bit_of(lane.number):
             cost += later
         if not has_room(town, lane, t):
-            cost += tune[9]
+            cost += tune[9] if is_straight else tune[19]
         if cost < least:
             best, least = lane, cost
     return best

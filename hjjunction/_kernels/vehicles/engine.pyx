@@ -11,7 +11,7 @@ from hjjunction._kernels.common.basics cimport larger
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport (
     CHANGE, DEPARTURE, FIRST_SIGNAL, NEVER, SAMPLE, UPDATE, event_of, first_end, key_of, pop, schedule)
-from hjjunction._kernels.vehicles.choice cimport branch_of, turn_of, uniform
+from hjjunction._kernels.vehicles.choice cimport branch_of, turn_after, turn_of, uniform
 from hjjunction._kernels.vehicles.lanes cimport enter, rouse, watch_entrance
 from hjjunction._kernels.vehicles.passing cimport open_entrance, try_to_pass
 from hjjunction._kernels.vehicles.records cimport (
@@ -42,7 +42,7 @@ cdef void change_lane(Town* town, Lane* lane, const double* values, double t) no
     if lane.entry_headway >= NEVER:
         lane.next_in = larger(lane.next_in, t)
     lane.free_time, lane.headway, lane.entry_headway = values[0], values[1], values[2]
-    lane.storage, lane.cycle = values[3], values[4]
+    lane.storage, lane.wave = values[3], values[4]
     if lane.status != Status.FOR_ROOM:
         rouse(town, lane, t)
     if lane.first_waiter != NONE:
@@ -78,16 +78,21 @@ cdef void set_off(Town* town, Search* search, int vehicle) noexcept nogil:
         if car.mentor == NONE or meets_closure(town, car.route):
             reroute(town, search, car, False)
     car.first_route, car.entered = car.route, car.depart
-    cdef Lane* lane = town.lanes + town.roads[town.turns[turn_of(town, car, car.depart)].road].origin
-    enter(town, lane, vehicle, 1.0, 0.0, car.depart)
+    cdef const Road* road = town.roads + town.turns[turn_of(town, car, car.depart)].road
+    cdef int side = 0, column
+    if road.origins > 1:  # with those who need the same lanes
+        column = min(town.turns[turn_after(town, car, car.depart)].column, 63)
+        while side + 1 < road.origins and not town.lanes[road.first_lane + side].takes >> column & 1:
+            side += 1
+    enter(town, town.lanes + road.origin + side, vehicle, 0.0, car.depart)
 
 
 cdef void inform(Town* town, Search* search, Vehicle* car, double t) noexcept nogil:
     """It keeps its next turn if it is already in a lane for that."""
     cdef Lane* lane = town.lanes + car.lane
+    cdef int turn = car.turn, onward = town.turns[turn].road
     cdef bint keeps_turn = lane.role == Role.ORIGIN or lane.role == Role.WAITING_ROOM or (
-        lane.number == NONE and ~lane.takes)
-    cdef int turn = car.turn
+        ~lane.takes and not (onward != NONE and town.roads[onward].is_closed))
     if uniform(&car.chance) < town.rules.weight or meets_closure(town, car.route):
         if reroute(town, search, car, keeps_turn) and car.turn != turn:
             if town.vehicles + town.slots[lane.head].vehicle == car:

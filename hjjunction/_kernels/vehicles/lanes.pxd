@@ -6,7 +6,11 @@
 from hjjunction._kernels.common.basics cimport larger
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport NEVER, first_end, schedule
-from hjjunction._kernels.vehicles.records cimport Lane, Role, Slot, Status, Town
+from hjjunction._kernels.vehicles.records cimport Kind, Lane, Role, Slot, Status, Town
+
+
+cdef enum:
+    LONGEST_RING = 1000  # lanes
 
 
 cdef inline void wake_at(Town* town, Lane* lane, double t) noexcept nogil:
@@ -32,13 +36,38 @@ cdef inline bint has_room(Town* town, Lane* lane, double t) noexcept nogil:
     return not is_full(lane)
 
 
+cdef inline bint is_locked(const Lane* lane) noexcept nogil:
+    return lane.oldest == lane.head and lane.entry_headway < NEVER and is_full(lane)
+
+
+cdef inline bint overflows(Town* town, Lane* lane, double t) noexcept nogil:
+    """If it is on a ring of full lanes that each wait for the next, it takes one more from the ring."""
+    cdef Lane* last = lane
+    cdef int* place = &lane.first_waiter
+    cdef int step
+    for step in range(LONGEST_RING):
+        if last.status != Status.FOR_ROOM or not is_locked(last):
+            return False
+        if town.lanes + last.waits_for == lane:
+            while town.lanes + place[0] != last:
+                place = &town.lanes[place[0]].next_waiter
+            place[0] = last.next_waiter
+            last.next_waiter, last.tag, lane.first_waiter = lane.first_waiter, -NEVER, last - town.lanes
+            lane.extra, lane.next_in = lane.used - lane.storage + 1, larger(lane.next_in, t + town.rules.squeeze)
+            return True
+        last = town.lanes + last.waits_for
+    return False
+
+
 cdef inline void watch_entrance(Town* town, Lane* lane, double t) noexcept nogil:
     """Let it look at its waiters when it may next take one. If it is full of vehicles, one that leaves does so."""
-    cdef double opens = larger(lane.next_in, t)
+    cdef double opens = t
     if not has_room(town, lane, t):
-        if lane.oldest == lane.head or lane.entry_headway >= NEVER:
+        if lane.oldest != lane.head and lane.entry_headway < NEVER:
+            opens = town.slots[lane.oldest].due
+        elif not (town.rules.squeeze and overflows(town, lane, t)):
             return
-        opens = larger(opens, town.slots[lane.oldest].due)
+    opens = larger(opens, lane.next_in)
     if opens < lane.opens:
         lane.opens = opens
         schedule(town, first_end(town) + town.lane_count + (lane - town.lanes), opens)
@@ -67,26 +96,31 @@ cdef inline void rouse(Town* town, Lane* lane, double t) noexcept nogil:
         wake_at(town, lane, t)
 
 
-cdef inline void enter(Town* town, Lane* lane, int vehicle, double size, double free_time, double t) noexcept nogil:
-    """Nobody is due before the vehicle ahead."""
+cdef inline void enter(Town* town, Lane* lane, int vehicle, double crossing, double t) noexcept nogil:
+    """It holds its place while it is `crossing` the junction too. Nobody is due before the vehicle ahead."""
+    cdef const Kind* kind = town.kinds + town.vehicles[vehicle].kind
     cdef int index = town.now.free_slot
-    cdef double due = t + free_time
+    cdef double due = t + crossing + lane.free_time * town.vehicles[vehicle].slowness
     if index == NONE:
         index = town.now.slots
         town.now.slots += 1
     else:
         town.now.free_slot = town.slots[index].next
     if lane.head != NONE:
-        due = larger(due, town.slots[lane.tail].due + (lane.headway * size * town.rules.tune[0] if lane.number != NONE
-                                                       and lane.headway < NEVER else 0.0))
-    town.slots[index] = Slot(due=due, free_time=free_time, size=size, vehicle=vehicle, next=NONE)
+        due = larger(due, town.slots[lane.tail].due)
+    town.slots[index] = Slot(due=due, wave=larger(lane.wave * kind.wave - crossing, 0.0), size=kind.size,
+                             vehicle=vehicle, next=NONE)
     if lane.oldest == NONE:
         lane.oldest = index
     else:
         town.slots[lane.tail].next = index
     lane.tail = index
-    lane.used += size
+    lane.used += town.slots[index].size
     lane.vehicles += 1
+    if lane.extra:
+        lane.extra, lane.overflow = 0.0, larger(lane.overflow, lane.used - lane.storage)
+    if lane.number != NONE and town.vehicles[vehicle].turn != NONE:
+        lane.work += town.turns[town.vehicles[vehicle].turn].work
     town.vehicles[vehicle].lane = lane - town.lanes
     if lane.head == NONE:
         lane.head = index
@@ -95,13 +129,15 @@ cdef inline void enter(Town* town, Lane* lane, int vehicle, double size, double 
 
 cdef inline void leave(Town* town, Lane* lane, double t) noexcept nogil:
     cdef Slot* slot = town.slots + lane.head
-    slot.due = t + larger(lane.cycle - slot.free_time, 0.0)
+    slot.due = t + slot.wave
     lane.head, lane.left_at = slot.next, t
     lane.vehicles -= 1
     lane.passed += 1
     if lane.head == NONE:
-        lane.status = Status.EMPTY
+        lane.status, lane.work = Status.EMPTY, 0.0
     else:
+        if lane.work:
+            lane.work -= town.turns[town.vehicles[slot.vehicle].turn].work
         wake_at(town, lane, larger(larger(town.slots[lane.head].due, lane.next_out), t))
     if lane.first_waiter != NONE:
         watch_entrance(town, lane, t)

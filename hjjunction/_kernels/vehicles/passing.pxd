@@ -8,6 +8,7 @@ from hjjunction._kernels.vehicles.gaps cimport first_server, next_gap
 from hjjunction._kernels.vehicles.lanes cimport enter, has_room, leave, wait_for, wake_at, watch_entrance
 from hjjunction._kernels.vehicles.records cimport (
     Kind, Lane, Link, Passage, Road, Role, Slot, Status, Town, Turn, Vehicle)
+from hjjunction._kernels.vehicles.signals cimport green_from
 
 
 cdef inline double slowness_on(const Town* town, const Road* road, const Vehicle* car) noexcept nogil:
@@ -20,16 +21,6 @@ cdef inline double slowness_on(const Town* town, const Road* road, const Vehicle
 cdef inline double own_headway(const Town* town, const Vehicle* car, double usual, double pace) noexcept nogil:
     cdef const Kind* kind = town.kinds + car.kind
     return car.headway_factor * larger(usual + kind.more_reaction + kind.more_spacing * pace, 0.5 * usual)
-
-
-cdef inline double green_from(const Town* town, const Lane* lane, const Turn* turn, const Vehicle* car) noexcept nogil:
-    """Headways run in green time, so what a red cut off is still owed. Otherwise a green begins half a headway late."""
-    cdef double owed = 0.5 * turn.headway * lane.headway
-    if lane.left_at >= turn.opens_at:
-        return turn.opens_at
-    if lane.left_at < turn.closed_at <= lane.spent:
-        owed = lane.spent - turn.closed_at
-    return turn.opens_at + owed + turn.start_up * (town.kinds[car.kind].sluggishness - 1)
 
 
 cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, const Lane* granted, bint gives_way,
@@ -55,9 +46,9 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
     cdef double waited = t - slot.due, headway = own_headway(town, car, lane.headway, lane.pace)
     cdef double drop = lane.drop if waited > town.rules.breakdown else 1.0
     cdef bint is_last = lane.role == Role.LAST
+    lane.is_queue = waited > town.rules.stop and (lane.is_queue != 0 or t > lane.next_out + town.rules.stop / 2)
     if lane.role == Role.ORIGIN:
-        headway = town.rules.tune[13] * town.kinds[car.kind].at_rest
-        headway *= town.kinds[car.kind].lane != NONE or road.entrances == 1
+        headway = 0.0
     elif lane.role != Role.ALONG and turn.headway != 1:
         headway = own_headway(town, car, turn.headway * lane.headway, turn.pace)
     lane.next_out = larger(lane.next_out, since) + drop * headway
@@ -70,10 +61,12 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
             target.dropped, target.dropped_until = drop, t + town.rules.breakdown
         if target.entry_headway:
             headway = own_headway(town, car, target.entry_headway, target.pace)
+            if lane.role == Role.ORIGIN and town.rules.dawdling:
+                headway *= town.rules.tune[13] if town.kinds[car.kind].at_rest else town.rules.tune[0]
             headway *= target.dropped if t < target.dropped_until else 1.0
             target.next_in = larger(target.next_in, t if target.role == Role.SINK else since) + headway
             lane.spent = larger(lane.spent, target.next_in)
-    car.has_stopped |= waited > town.rules.stop and lane.role != Role.ORIGIN
+    car.has_stopped |= lane.is_queue & (lane.role != Role.ORIGIN)
     if town.rules.is_logged:
         town.passages[town.now.passages] = Passage(
             time=t, vehicle=slot.vehicle, turn=car.turn, lane=lane - town.lanes, leaves_road=leaves_road, waited=waited,
@@ -86,9 +79,8 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
 cdef inline void move_up(Town* town, Lane* lane, Lane* target, const Turn* turn, double since, double t) noexcept nogil:
     """To another lane of the same road."""
     cdef int vehicle = town.slots[lane.head].vehicle
-    cdef Vehicle* car = town.vehicles + vehicle
     go(town, lane, target, turn, since, t, False)
-    enter(town, target, vehicle, town.kinds[car.kind].size, target.free_time * car.slowness, t)
+    enter(town, target, vehicle, 0.0, t)
 
 
 cdef inline void cross(Town* town, Lane* lane, Lane* target, Turn* turn, double since, double t,
@@ -122,7 +114,7 @@ cdef inline void cross(Town* town, Lane* lane, Lane* target, Turn* turn, double 
     else:
         car.route += 1
         car.turn = town.routes[car.route]
-    enter(town, target, vehicle, kind.size, crossing + lost + target.free_time * car.slowness, t)
+    enter(town, target, vehicle, crossing + lost, t)
 
 
 cdef inline Lane* way_on(Town* town, const Lane* lane, const Turn* turn, Vehicle* car, double t) noexcept nogil:
@@ -142,12 +134,16 @@ cdef inline Lane* way_on(Town* town, const Lane* lane, const Turn* turn, Vehicle
 cdef inline double at_stop_line(Town* town, Lane* lane, const Turn* turn, const Vehicle* car, double t) noexcept nogil:
     """From when its light lets it go; or NEVER, if it has been told to wait."""
     cdef const Road* road = town.roads + lane.road
-    cdef double green = -NEVER
+    cdef double green = -NEVER, late
+    cdef bint is_standing = t > larger(town.slots[lane.head].due, lane.next_out) + town.rules.stop
     if turn.signal != NONE:
-        if t >= turn.closes_at:
+        green, late = green_from(lane, turn), 0.0
+        if lane.left_at < turn.opens_at:  # a sluggish vehicle starts late, but does not miss its green for that
+            late = turn.start_up * (town.kinds[car.kind].sluggishness - 1)
+        green += late
+        if t - larger(late, 0.0) * (t <= green) >= turn.closes_at or (t >= turn.yellow_at and t > green and is_standing):
             lane.status = Status.AT_RED
             return NEVER
-        green = green_from(town, lane, turn, car)
     if road.meter >= NEVER:
         lane.status = Status.SHUT
     elif larger(green, road.next_out) > t:
@@ -186,13 +182,16 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
         since = larger(since, at_stop_line(town, lane, turn, car, t))
         if since >= NEVER:
             return
+        if lane.blocker != NONE and not has_room(town, town.lanes + lane.blocker, t):
+            wait_for(town, lane, town.lanes + lane.blocker, 0.0, t)
+            return
     if target == NULL or target.role == Role.WAITING_ROOM:
         target = way_on(town, lane, turn, car, t)
     if turn.links:
         link = link_of(town, turn, lane.number, NONE if target == NULL else target.number)
         gives_way = link.conflicts and not turn.is_protected
         if gives_way:
-            gap = next_gap(town, link, t)
+            gap = next_gap(town, link, town.kinds[car.kind].sluggishness, t - larger(slot.due, lane.left_at), t)
             since = t
         if link.waiting_room != NONE and lane.role == Role.LAST:
             inside = town.lanes + link.waiting_room
@@ -212,6 +211,10 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
             first_server(link)[0] = t + link.follow_up * car.headway_factor
         turn.passed_at = t
         cross(town, lane, target, turn, since, t, restarts)
+        if link != NULL and target != NULL and link.to_lane != target.number:
+            target.next_in += town.rules.tune[22] * target.entry_headway
+        if link != NULL and link.from_lane != lane.number:
+            lane.next_out += town.rules.tune[23]
 
 
 cdef inline void open_entrance(Town* town, Lane* target, double t) noexcept nogil:

@@ -62,6 +62,8 @@ cdef struct Lane:
     int number  # from the kerb, or NONE if it stands for all of the road's lanes
     int first_waiter  # of the lanes that wait to enter it
     int passed
+    int blocker  # the waiting room whose last vehicle stands in its way, when that is full
+    int is_queue  # whether the last to leave had stopped
     double wake  # when its first vehicle tries to leave
     double next_out  # the clocks of the headways at its two ends
     double next_in
@@ -70,7 +72,7 @@ cdef struct Lane:
     double used  # by vehicles and holes
     double storage
     double free_time
-    double cycle  # the free time plus the wave's
+    double wave  # the time that a hole takes
     double headway
     double entry_headway
     double slack  # how far its clock may lag behind, after a wait
@@ -88,12 +90,14 @@ cdef struct Lane:
     double cost  # what one vehicle adds to the tag
     double served  # the greatest tag that it has let in
     double opens  # when it looks at its waiters again
-    double extra  # storage, on a locked ring
+    double extra  # storage, for one more vehicle of a locked ring
+    double overflow  # the most vehicles that it has held beyond its storage
+    double work  # the time that its vehicles are expected to take at the stop line
 
 
 cdef struct Slot:
     double due  # when a vehicle reaches the lane's end, or a hole its start
-    float free_time
+    float wave  # the time that its hole takes
     float size
     int vehicle
     int next
@@ -103,7 +107,8 @@ cdef struct Road:
     int first_lane
     int entrances  # the lanes from the first on that begin at its start
     int stop_lane
-    int origin
+    int origin  # the queue of those who set off on it, and then one for each further entrance
+    int origins
     double speed
     double length
     double next_out  # the clock that all its lanes share
@@ -137,9 +142,11 @@ cdef struct Turn:
     float length
     float penalty  # as a search sees it
     float wait
+    float work  # its headway, over the part of the time in which it can move
     double tag
     double closed_at  # before its present green
     double opens_at
+    double yellow_at
     double closes_at
     double passed_at
 
@@ -167,6 +174,7 @@ cdef struct Conflict:
 cdef struct Kind:
     # A type of vehicle, beside the usual one.
     double size
+    double wave  # what the time of a wave through its like is multiplied by
     double more_reaction
     double more_spacing
     double sluggishness  # what times for gaining speed are multiplied by
@@ -287,9 +295,10 @@ cdef struct Rules:
     double interval  # between two updates of informed drivers, or 0
     double weight
     double closed_cost
+    double squeeze  # the wait before a locked ring overflows, or 0 if it never does
     int is_even
     int is_logged
-    double tune[24]
+    double tune[32]
 
 
 cdef struct Progress:

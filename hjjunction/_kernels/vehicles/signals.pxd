@@ -11,6 +11,33 @@ from hjjunction._kernels.vehicles.records cimport (
     Lane, Light, Program, Road, Role, Signal, Stage, Status, Switch, Town, Turn)
 
 
+cdef inline double green_from(const Lane* lane, const Turn* turn) noexcept nogil:
+    """Headways run in green time, so what a red cut off is still owed. Otherwise a green begins half a headway late."""
+    if lane.left_at >= turn.opens_at:
+        return turn.opens_at
+    if lane.left_at < turn.closed_at <= lane.spent:
+        return turn.opens_at + lane.spent - turn.closed_at
+    return turn.opens_at + 0.5 * turn.headway * lane.headway
+
+
+cdef inline void turn_green(Town* town, int number, double opens_at, double t) noexcept nogil:
+    """A green that was too short for the first vehicle still counts towards its headway."""
+    cdef const Road* road = town.roads + town.source[number]
+    cdef Turn* turn = town.turns + number
+    cdef Lane* lane
+    cdef int index
+    for index in range(road.first_lane, road.stop_lane):
+        lane = town.lanes + index
+        if lane.head != NONE and town.vehicles[town.slots[lane.head].vehicle].turn == number:
+            if lane.headway < NEVER and turn.opens_at > -NEVER and green_from(lane, turn) >= turn.closes_at:
+                lane.spent = green_from(lane, turn)
+            if lane.status == Status.AT_RED:
+                wake_at(town, lane, t)
+    if turn.closes_at <= t:
+        turn.closed_at, turn.opens_at = turn.closes_at, opens_at
+    turn.yellow_at = turn.closes_at = NEVER
+
+
 cdef inline void look_again(Town* town, Signal* signal, double t) noexcept nogil:
     signal.wake = t
     schedule(town, FIRST_SIGNAL + (signal - town.signals), t)
@@ -20,25 +47,20 @@ cdef inline void show(Town* town, Signal* signal, int stage, double since, doubl
     """The lights of a stage that began at `since`; or with NONE, red for all."""
     cdef const Program* program = town.programs + signal.program
     cdef const Stage* shown = town.stages + program.first_stage + max(stage, 0)
-    cdef const Road* road
     cdef Turn* turn
-    cdef int index, number, light, lane
+    cdef int index, number, light
     for index in range(program.switched):
         number = town.switched[program.first_switched + index]
         turn, light = town.turns + number, 0 if stage == NONE else town.lights[shown.first_light + index]
         if turn.signal != signal - town.signals:
             continue
         if not light & Light.GREEN:
+            turn.yellow_at = smaller(turn.yellow_at, since)
             turn.closes_at = smaller(turn.closes_at, since + program.into_yellow if light & Light.YELLOW else since)
             continue
         turn.is_protected = light & Light.PROTECTED
-        if turn.closes_at <= t:
-            turn.closed_at, turn.opens_at = turn.closes_at, since + smaller(turn.start_up, 0.5 * shown.greatest)
-            road = town.roads + town.source[number]
-            for lane in range(road.first_lane, road.stop_lane):
-                if town.lanes[lane].status == Status.AT_RED:
-                    wake_at(town, town.lanes + lane, t)
-        turn.closes_at = NEVER
+        if turn.yellow_at <= t:
+            turn_green(town, number, since + smaller(turn.start_up, 0.5 * shown.greatest), t)
     if not program.is_fixed and town.rules.is_logged:
         town.switches[town.now.switches] = Switch(time=t, program=signal.program, stage=stage)
         town.now.switches += 1
@@ -79,7 +101,7 @@ cdef inline void start_program(Town* town, Signal* signal, int number, double t)
         begin_stage(town, signal, stage, since, t)
 
 
-cdef inline bint is_at_line(Town* town, int turn, double t) noexcept nogil:
+cdef inline bint is_at_line(Town* town, int turn, bint must_move, double t) noexcept nogil:
     """Whether the first vehicle of any lane is there for a turn."""
     cdef const Road* road = town.roads + town.source[turn]
     cdef const Lane* lane
@@ -87,6 +109,8 @@ cdef inline bint is_at_line(Town* town, int turn, double t) noexcept nogil:
     for index in range(road.first_lane, road.stop_lane):
         lane = town.lanes + index
         if lane.role == Role.LAST and lane.head != NONE and town.slots[lane.head].due <= t:
+            if must_move and lane.status != Status.DRIVING:
+                continue
             if turn_of(town, town.vehicles + town.slots[lane.head].vehicle, t) == turn:
                 return True
     return False
@@ -100,7 +124,7 @@ cdef inline double last_seen(Town* town, const Program* program, const Stage* st
     for index in range(program.switched):
         if town.lights[stage.first_light + index] & light:
             turn = town.switched[program.first_switched + index]
-            if is_at_line(town, turn, t):
+            if is_at_line(town, turn, program.lead > 0 and light == Light.EXTENDS, t):
                 return t
             latest = larger(latest, town.turns[turn].passed_at)
     return latest
@@ -114,7 +138,7 @@ cdef inline double pressure_of(Town* town, int number, double t) noexcept nogil:
     cdef double queue = 0.0, flow = 0.0, onward = 0.0
     cdef bint can_go = turn.road == NONE
     cdef int index, slot
-    if road.meter >= NEVER or not is_at_line(town, number, t):
+    if road.meter >= NEVER or not is_at_line(town, number, False, t):
         return -NEVER
     for index in range(road.first_lane, road.stop_lane):
         lane, slot = town.lanes + index, town.lanes[index].head

@@ -23,7 +23,6 @@ from hjjunction.traffic._vehicles.town import OF_LANE, OF_METER, OF_PROGRAM, OF_
 _SLICE = 2**19  # events, after which Python sees signals
 _GROWING = {"heap": "events", "slots": "slots", "passages": "passages", "switches": "switches", "routes": "route_turns"}
 _TREES = 2**26  # numbers, for the times to all goals
-_LOCKED = 60.0  # s for which a ring stands before it overflows, and the time's worth of room that it then gets
 
 
 class VehicleRun:
@@ -37,26 +36,23 @@ class VehicleRun:
         By road's number, those of the network and of a controller.
     plans : dict
         By node, each time from which a controller set its signal, with the program.
-    overflow : ndarray
-        By lane, the most vehicles that it held beyond its room.
     """
 
     def __init__(self, town: Town, seed: Any, is_even: bool, overflow: bool = False, is_logged: bool = True) -> None:
-        self.town, self.t, self._overflows, self._checks = town, 0.0, overflow, 1
+        self.town, self.t = town, 0.0
         lane, left, road = town.at_first()
         self.day: Day = draw_day(town.demand, town.schedules, road, seed, is_even, town.platoon)
         self.restrictions = {road: own.copy() for road, own in town.lanes.restrictions.items()}
         self.plans: dict[str, list[tuple[float, int]]] = {}
         self._meters = {town.legs.road_number[road]: rate for road, rate in town.network.meters.items()}
         self._with_bays, self._lights = town.with_bays.copy(), town.lights
-        self.overflow = np.zeros(town.lanes.table.size)
-        self.arrays = self._arrays(is_even, is_logged)
+        self.arrays = self._arrays(is_even, overflow, is_logged)
         self._place(lane, left)
         self.first_lanes, self.first_left = lane, left
         self._engine: Engine | None = None
         self.engine.start()
 
-    def _arrays(self, is_even: bool, is_logged: bool) -> dict[str, Any]:
+    def _arrays(self, is_even: bool, overflow: bool, is_logged: bool) -> dict[str, Any]:
         town, day, demand = self.town, self.day, self.town.demand
         own = {"lanes": town.lanes.table, "roads": town.lanes.roads, "turns": town.turns.table}
         own |= {"links": town.turns.links, "signals": town.signals}
@@ -64,7 +60,9 @@ class VehicleRun:
         arrays |= {"conflicts": town.turns.conflicts, "kinds": town.kinds, "changes": town.changes}
         arrays |= {"vehicles": day.vehicles, "branches": day.branches, "steps": day.steps, "routes": day.routes}
         arrays |= {"first_turn": town.legs.first_turn, "source": town.legs.source}
-        arrays["rules"] = rules_of(town.network, is_even, town.platoon, demand.searches, demand.is_informed.any())
+        arrays["rules"] = rules_of(
+            town.network, is_even, town.platoon, demand.searches, demand.is_informed.any(), overflow
+        )
         arrays["rules"]["is_logged"] = is_logged
         arrays["now"] = records(PROGRESS, 1, free_slot=NONE, route_turns=day.route_turns)
         spare, count = 2 * Engine.spare(town.lanes.table.size), day.vehicles.size
@@ -126,11 +124,9 @@ class VehicleRun:
             storage, free_time = state["storage"], state["free_time"]
             spaces = np.maximum.accumulate(np.maximum((1 - left[own][::-1]) * storage - np.arange(own.size) - 0.5, 0))
             holes = np.arange(max(storage - own.size, 0)) + 0.5
-            holes = (holes + spaces.searchsorted(holes) - 0.5) / storage * (state["cycle"] - free_time)
+            holes = (holes + spaces.searchsorted(holes) - 0.5) / storage * state["wave"]
             due = np.append(holes, left[own] * free_time)
-            chain = records(
-                SLOT, due.size, due=due, free_time=free_time, size=1.0, next=first + 1 + np.arange(due.size)
-            )
+            chain = records(SLOT, due.size, due=due, wave=state["wave"], size=1.0, next=first + 1 + np.arange(due.size))
             chain["vehicle"][holes.size :], chain["next"][-1] = own, NONE
             state[["oldest", "head", "tail"]] = first, first + holes.size, first + due.size - 1
             state[["used", "vehicles", "status"]] = due.size, own.size, int(Status.DRIVING)
@@ -161,18 +157,18 @@ class VehicleRun:
         """`report` is told of the whole seconds that have gone by."""
         until = min(until, self.town.t_end)
         while self.t < until:
-            stop = min(until, self._checks * _LOCKED) if self._overflows or report else until
+            stop = min(until, self.t + self.town.t_end / 100) if report else until
             while not self.engine.advance(stop, _SLICE):
                 self._make_room()
                 stop_if_cancelled()
-            with uninterrupted():
-                if stop == self._checks * _LOCKED:
-                    self._checks += 1
-                    if self._overflows:
-                        self._free_rings(stop)
-                gone, self.t = int(stop) - int(self.t), stop
+            gone, self.t = int(stop) - int(self.t), stop
             if report:
                 report(gone)
+
+    @property
+    def overflow(self) -> Any:
+        """By lane, the most vehicles that it held beyond its room."""
+        return self.arrays["lanes"]["overflow"]
 
     def _make_room(self) -> None:
         spare = Engine.spare(self.overflow.size)
@@ -196,15 +192,6 @@ class VehicleRun:
             if lane in path:
                 found.append(list(path)[list(path).index(lane) :])
         return found
-
-    def _free_rings(self, t: float) -> None:
-        lanes, ringed = self.arrays["lanes"], [lane for ring in self.rings(t, _LOCKED / 2) for lane in ring]
-        beyond = np.maximum(lanes["vehicles"] - lanes["storage"], 0.0)
-        self.overflow = np.where((lanes["extra"] > 0) | (self.overflow > 0), np.maximum(self.overflow, beyond), 0.0)
-        lanes["extra"] = 0.0
-        lanes["extra"][ringed] = beyond[ringed] + np.maximum(_LOCKED / lanes["headway"][ringed], 1.0)
-        for lane in ringed:
-            self.engine.rouse(lane, t)
 
     def _replace(self, kind: int, indices: Iterable[int], changes: Iterable[Change]) -> None:
         """Those still to come, of one kind and for some lanes, roads or signals. The last before now is due now."""

@@ -137,11 +137,12 @@ def _listed(demand: Demand, numbers: Any, chance: Generator, is_even: bool, plat
 def kinds_of(fleet: Fleet | None, platoon: float) -> Records:
     """The first is the usual one."""
     if fleet is None:
-        return records(KIND, 1, size=1.0, sluggishness=1.0, top_speed=NEVER, lane=NONE)
+        return records(KIND, 1, size=1.0, wave=1.0, sluggishness=1.0, top_speed=NEVER, lane=NONE)
     usual = fleet.usual
     rows = [
         (
             driver.spacing / usual.spacing,
+            driver.reaction / usual.reaction * usual.spacing / driver.spacing,
             platoon * (driver.reaction - usual.reaction),
             platoon * (driver.spacing - usual.spacing),
             usual.mean_accel / driver.mean_accel,

@@ -25,8 +25,8 @@ MOST_BITS = 63  # lanes of a road, and ways out that lanes tell apart
 ALONG, LAST, WAITING_ROOM, ORIGIN, SINK = map(int, (Role.ALONG, Role.LAST, Role.WAITING_ROOM, Role.ORIGIN, Role.SINK))
 # Where a lane lies on its road, in cells, and how many of the road's lanes it stands for.
 PLACE = np.dtype([("start", np.intc), ("end", np.intc), ("width", float), ("is_pocket", bool), ("is_bay", bool)])
-LIMITS = ("free_time", "headway", "entry_headway", "storage", "cycle")  # what a change of a lane sets
-_LISTS = ("head", "tail", "oldest", "next", "number", "first_waiter", "waits_for", "next_waiter")
+LIMITS = ("free_time", "headway", "entry_headway", "storage", "wave")  # what a change of a lane sets
+_LISTS = ("head", "tail", "oldest", "next", "number", "first_waiter", "waits_for", "next_waiter", "blocker")
 _BLANK = records(LANE, 1, **dict.fromkeys(_LISTS, NONE), takes=ALL_TURNS, drop=1.0, opens=NEVER)
 _BLANK[["left_at", "next_out", "next_in"]] = (-NEVER, 0.0, 0.0)
 
@@ -62,6 +62,7 @@ class Lanes:
         """`entrances` has two rows by road: the longest time across the junction before it, and the room there."""
         self._legs, self._is_taken, self._entrances, self._platoon = legs, is_taken, entrances, platoon
         self._units, self._roads = network._units, list(network.roads.values())
+        self._quicker = P["wave"] if network._travel.fleet else 1.0
         shapes: dict[int, tuple[float, ...]] = {}
         for road in self._roads:
             if id(road.diagram) not in shapes:
@@ -167,10 +168,10 @@ class Lanes:
         length, (crossing, room) = (end - start) / CELLS * self.length[road], self._entrances[:, road] * (start == 0)
         time, jam = length / speed, self.jam[road] * width * open_part / self._platoon
         step = (1 / speed + 1 / self._wave[road]) / jam  # the free time and the wave's, for each place
-        least = np.ceil(P["margin"] * (time + crossing) / step - 1e-9)
+        least = np.ceil((1 if self._quicker == 1 else P["margin"]) * (time + crossing) / step - 1e-9)
         storage = np.maximum(np.maximum(np.round((length + room) * jam), least), 1.0)
         headway = self._platoon / np.maximum(width * capacity, self._platoon / NEVER / 2)
-        return time, headway, headway, storage, storage * step
+        return time, headway, headway, storage, np.maximum(storage * step * self._quicker - time, 0.0)
 
     def under(self, road: int, start: int, end: int, active: list[Restriction]) -> tuple[float, float, float, bool]:
         """Of a part of a road: its speed, the capacity of a lane, the part that is open, and whether it is barred."""
@@ -224,12 +225,12 @@ class Lanes:
         bays = lanes[self.places["is_bay"][lanes]]
         main = table[bays[0] - 1]
         if main["next"] == NONE:
-            step = main["cycle"] / main["storage"]
+            step = (main["wave"] + main["free_time"]) / main["storage"]
             spare = main["storage"] - np.ceil(main["free_time"] / step)
             room = max(min(round(storage / self._platoon), spare), 1.0)
-            table["storage"][bays], table["cycle"][bays] = room, room * step
+            table["storage"][bays], table["wave"][bays] = room, room * step
             main["storage"] -= min(room, max(spare, 0.0))
-            main["cycle"], main["role"] = main["storage"] * step, ALONG
+            main["wave"], main["role"] = max(main["storage"] * step - main["free_time"], 0.0), ALONG
             main["next"], main["next_count"] = bays[0], bays.size
 
 

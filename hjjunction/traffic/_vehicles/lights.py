@@ -42,6 +42,15 @@ class Lights:
         tables = self._programs, self._stages, self._switched, self._lights
         return {name: own.array for name, own in zip(("programs", "stages", "switched", "lights"), tables, strict=True)}
 
+    def green_shares(self) -> tuple[Any, Any]:
+        """Turns, and the part of the time for which each has green if every stage is at its least."""
+        stages, lights, shares = self._stages.array, self._lights.array, [np.zeros(0)]
+        for first, count, _, turns, *_ in self._programs.array.tolist():
+            own = stages[first : first + count]
+            green = lights[own["first_light"][0] :][: count * turns].reshape(count, turns) & GREEN > 0
+            shares.append(own["least"] @ green / (own["least"] + own["all_red"]).sum())
+        return self._switched.array, np.concatenate(shares)
+
     def of_signal(self, node: Turning, signal: Signal | None, table: Records, owner: int) -> int:
         """Its program. It gives the node's turns to the signal `owner`."""
         taken = self._turns.taken_at(node)
@@ -61,14 +70,13 @@ class Lights:
     def of_controller(
         self, name: str, controller: SignalController, program: Program, table: Records, owner: int
     ) -> int:
-        """A green is extended by its turns that need no gaps, or else by all."""
         taken = {}
         for node in controller.nodes:
             taken |= self._turns.taken_at(self._network._rule_at(node))  # type: ignore[arg-type]
         shown = [
             dict.fromkeys(stage.yellow, YELLOW)
-            | dict.fromkeys(stage.permitted, GREEN | EXTENDS * (not stage.green))
-            | dict.fromkeys(stage.green, GREEN | PROTECTED | EXTENDS)
+            | dict.fromkeys(stage.permitted, GREEN)
+            | dict.fromkeys(stage.green, GREEN | PROTECTED)
             for stage in program.stages
         ]
         names = [turn for turn in taken if turn in controller._lit]
@@ -78,11 +86,28 @@ class Lights:
             table["start_up"][turns] = 2.0 if controller.start_up is None else controller.start_up
         for stage, own in zip(program.stages, shown, strict=True):
             least, greatest = (stage.least, stage.greatest) if program.actuated else (stage.duration,) * 2
-            row = [own.get(turn, 0) for turn in names]
+            extending = self._extending(names, own, shown) if least < greatest else ()
+            row = [own.get(turn, 0) | EXTENDS * (turn in extending) for turn in names]
             stages.append((least, greatest, 0.0, stage.gap or program.gap, row, least < greatest, False))
         lead = P["lead"] if controller.start_up is None else 0.0
         timing = not program.actuated, False, program.offset, controller.into_yellow, lead
         return self._add(f"Controller {name!r}", program, turns, stages, *timing)
+
+    def _extending(self, turns: list[Turn], lights: dict[Turn, int], shown: list[dict[Turn, int]]) -> set[Turn]:
+        """A detector does not know where a vehicle goes, so its whole lane must have green. A turn that has a green
+        of its own does not extend one in which it gives way."""
+        connections = self._network._connections
+        lanes = {
+            turn: {(turn[0], lane) for lane, _ in connections[turn].lanes} for turn in turns if turn in connections
+        }
+        stopped = {lane for turn, own in lanes.items() if not lights.get(turn, 0) & GREEN for lane in own}
+        return {
+            turn
+            for turn in turns
+            if lights.get(turn, 0) & GREEN
+            and (lights[turn] & PROTECTED or not any(own.get(turn, 0) & PROTECTED for own in shown))
+            and not (turn in lanes and lanes[turn] <= stopped)
+        }
 
     def _add(
         self,

@@ -11,8 +11,12 @@ SLACK = 5.0  # by which the clock of pooled lanes may lag
 HEADWAY_SPREAD = 0.15  # between the drivers of a fleet
 HALTING = 5.0  # what a stop sign costs, as in the Highway Capacity Manual
 U_TURN, MINOR_TURN = 3600.0, 1.5  # what a search adds
-TUNE = [1, 10, 15, 8, 0.5, 1, 1, 30, 60, 100, 1, 1, 0, 2.4, 0] + [0] * 9
+TUNE = [1.0, 10, 15, 8, 0.5, 0.5, 1, 30, 60, 100, 1, 1, 0, 1.3, 0, 0.3, 1 / 150, 0.3, 0.5, 100, 0, 30, 0.2, 0] + [0] * 8
 P = {
+    "wave": 0.88,
+    "clear": 0.5,
+    "hindrance": 2.0,
+    "share": 1.0,
     "clearing": 1.5,
     "minor_lag": 30.0,
     "margin": 1.0,
@@ -28,7 +32,9 @@ def scale_of(platoon: float) -> float:
     return max(platoon, math.sqrt(platoon))
 
 
-def rules_of(network: Network, is_even: bool, platoon: float, searches: bool, is_informed: bool) -> Records:
+def rules_of(
+    network: Network, is_even: bool, platoon: float, searches: bool, is_informed: bool, overflow: bool
+) -> Records:
     scale, fleet = scale_of(platoon), network._travel.fleet
     rerouting = network.rerouting if is_informed else None
     return records(
@@ -47,6 +53,7 @@ def rules_of(network: Network, is_even: bool, platoon: float, searches: bool, is
         interval=rerouting.interval if rerouting else 0.0,
         weight=rerouting.weight if rerouting else 0.0,
         closed_cost=1e5,
+        squeeze=5.0 * scale * (overflow or fleet is not None),
         is_even=is_even,
         is_logged=True,
         tune=TUNE,

@@ -109,7 +109,10 @@ class Town:
         first = lanes.table[lanes.roads["first_lane"][fed]]
         same = {name: first[name] for name in ("slack", "idle_slack")}
         own = np.where(at_origin[legs.tails[fed]] < NEVER, at_origin[legs.tails[fed]], headway[fed])
-        lanes.roads["origin"][fed] = lanes.add(ORIGIN, fed, cost=own, **same)
+        counts = np.where(lanes.is_pooled[fed], 1, lanes.roads["entrances"][fed])
+        each = {name: values.repeat(counts) for name, values in (same | {"cost": own}).items()}
+        lanes.roads["origin"][fed] = lanes.add(ORIGIN, fed.repeat(counts), **each)[counts.cumsum() - counts]
+        lanes.roads["origins"][fed] = counts
 
     def set_rooms(self, table: Records, rooms: dict[int, float]) -> None:
         for turn, vehicles in rooms.items():
@@ -143,7 +146,9 @@ class Town:
                 yield 0.0, OF_PROGRAM, count - 1, [lights.of_signal(node, node.turns.signal, table, count - 1)] * 5
         self.first_spare_signal = count  # each node has one after those
         self.signals = records(SIGNAL, count + controlled * len(self.legs.nodes), program=NONE, following=NONE)
-        table["closes_at"][table["signal"] != NONE] = -NEVER
+        table["closes_at"][table["signal"] != NONE] = table["yellow_at"][table["signal"] != NONE] = -NEVER
+        turns, shares = lights.green_shares()
+        table["work"][turns] /= np.maximum(shares, 0.05) ** rules.P["share"]
 
     def restricted(self, table: Records, road: int, restrictions: list[Restriction]) -> Iterator[Change]:
         """Bays have no length, so nothing restricts them. They keep the room that they took."""
@@ -155,9 +160,9 @@ class Town:
                 if not lanes.places["is_bay"][lane]:
                     limits, following = lanes.limits_under(lane, active), table["next"][lane]
                     if following != NONE and lanes.places["is_bay"][following]:
-                        step = limits[4] / limits[3]
+                        step = (limits[0] + limits[4]) / limits[3]
                         limits[3] = max(limits[3] - table["storage"][following], np.ceil(limits[0] / step))
-                        limits[4] = limits[3] * step
+                        limits[4] = max(limits[3] * step - limits[0], 0.0)
                     yield time, OF_LANE, lane, limits
 
     def metered(self, road: int, rate: Schedule | None, has_bays: bool) -> Iterator[Change]:

@@ -14,11 +14,11 @@ from hjjunction.traffic._model.names import EXIT, Turn
 from hjjunction.traffic._model.network import Network, turning_nodes
 from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._routing.legs import Legs
-from hjjunction.traffic._vehicles.lanes import WAITING_ROOM, Lanes
+from hjjunction.traffic._vehicles.lanes import MOST_BITS, WAITING_ROOM, Lanes
 from hjjunction.traffic._vehicles.rules import HALTING, MINOR_TURN, NEVER, P
 
 _POOLED = ((NONE, NONE),)
-_BLANK = records(TURN, 1, sink=NONE, signal=NONE, headway=1.0, closes_at=NEVER)
+_BLANK = records(TURN, 1, sink=NONE, signal=NONE, headway=1.0, yellow_at=NEVER, closes_at=NEVER)
 _BLANK[["closed_at", "opens_at", "passed_at"]] = (-NEVER, -NEVER, -NEVER)
 
 
@@ -72,7 +72,7 @@ class Turns:
         _, time, length, keeps_clear = self._facts
         found, roads = np.zeros((2, self._legs.roads)), self._legs.target[self._connected]
         np.maximum.at(found[0], roads, time)
-        np.maximum.at(found[1], roads, length * (1 - keeps_clear))
+        np.maximum.at(found[1], roads, length * (1 - P["clear"] * keeps_clear))
         return found
 
     def finish(self, lanes: Lanes) -> None:
@@ -90,6 +90,8 @@ class Turns:
             table["penalty"][turns] = driving
             setting_off = np.flatnonzero((legs.source >= legs.roads) & ~legs.is_exit)
             table["slowing"][setting_off] = fleet.usual.start_up(lanes.speed[legs.target[setting_off]])
+        on_roads = slice(legs.first_turn[legs.roads])
+        table["work"][on_roads] = table["headway"][on_roads] / lanes.capacity[legs.source[on_roads]]
         self._join(lanes)
 
     def _join(self, lanes: Lanes) -> None:
@@ -107,6 +109,14 @@ class Turns:
         ends[1, legs.is_exit[own] | lanes.is_pooled[legs.target[own].clip(max=legs.roads - 1)]] = NONE
         self.links = links = records(LINK, own.size, from_lane=ends[0], to_lane=ends[1], waiting_room=NONE, servers=1)
         links["lane"], links["passed_at"] = lanes.at_stop_line(legs.source[own], legs.column[own], ends[0]), -NEVER
+        is_real, columns = ends[0] != NONE, np.minimum(legs.column, MOST_BITS).astype(np.uint64)
+        leads = np.zeros(lanes.table.size, np.uint64)  # by the lanes of each road's first part
+        places = lanes.roads["first_lane"][legs.source[own]] + ends[0]
+        np.bitwise_or.at(leads, places[is_real], np.uint64(1) << columns[own[is_real]])
+        real = np.flatnonzero(lanes.table["number"] != NONE)
+        on = lanes.table["road"][real]
+        exits = np.uint64(1) << columns[legs.first_turn[on + 1] - 1]
+        lanes.table["takes"][real] &= leads[lanes.roads["first_lane"][on] + lanes.table["number"][real]] | exits
         rows, minors = list[tuple[int, int, float]](), list[tuple[float, ...]]()
         for minor, sign, majors in signs:
             servers = min(max(round(sign.lanes), 1), SERVERS) if minor not in rooms else 1
@@ -140,8 +150,12 @@ class Turns:
             table["halting"][[minor for minor, sign, _ in signs if sign.stops]] = HALTING
         before = lanes.table[links["lane"][link]]
         same = {name: before[name] for name in ("number", "headway", "cost", "pace")}
-        room = np.ceil(room / self._platoon)
-        links["waiting_room"][link] = lanes.add(WAITING_ROOM, before["road"], storage=room, **same)
+        links["waiting_room"][link] = lanes.add(
+            WAITING_ROOM, before["road"], storage=np.ceil(room / self._platoon), **same
+        )
+        juts = link[room % 1 > 0]
+        lanes.table["blocker"][links["lane"][juts]] = links["waiting_room"][juts]
+        table["work"][np.unique(own[link])] *= P["hindrance"]
 
     def _signs(self) -> Iterator[tuple[int, GiveWay, dict[Turn, int]]]:
         """Each turn that gives way, with its sign and the turns that it waits for."""

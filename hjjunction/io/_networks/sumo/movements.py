@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hjjunction.io._networks.sumo.lights import GREEN, YIELDING, Lights
 from hjjunction.io._networks.sumo.net import Link, Net
-from hjjunction.io._networks.sumo.vehicles import CROSSING_GAP, LOOKING_SPEED, MERGING_GAP, STOP_HEADWAY
+from hjjunction.io._networks.sumo.vehicles import STOP_HEADWAY
 from hjjunction.traffic._model.drivers import Driver
 from hjjunction.traffic._model.give_way import GiveWay, LaneGap
 from hjjunction.traffic._model.lanes import Connection, LanePair
@@ -34,13 +34,16 @@ class Movement:
         self.letters = lights.of_turn(self.links)
         self.halts = not self.letters and self.link.state in _HALTING
         looks = set(self.letters).isdisjoint("GO") if self.letters else self.link.state in _MINOR
-        turning = min(max(link.speed for link in self.links), LOOKING_SPEED if looks else math.inf)
+        turning = min(
+            max(link.speed for link in self.links),
+            math.sqrt(2 * driver.decel * self.link.visibility) if looks else math.inf,
+        )
         before, after = (net.edges[name].speed for name in turn)
         self.queue_speed, speed = driver.queue_speed(before, turning), driver.speed(turning)
         self.headway = max(driver.headway(self.queue_speed), STOP_HEADWAY * self.halts)
         slowing = driver.slowing(driver.speed(before), 0.0 if self.halts else speed, driver.speed(after))
         self.crossing_time = self.link.length / speed + slowing
-        self.waiting_inside = 1 + self.link.room // driver.spacing
+        self.waiting_inside = max(self.link.room - G["room"], 1.0) / driver.spacing
         self.sign: GiveWay | None = None
 
 
@@ -77,25 +80,30 @@ class Movements:
             crossing_time=own.crossing_time,
             length=float(own.link.length),
             speed=3.6 * own.queue_speed,
-            waiting_room=own.waiting_inside if own.sign and (own.letters or own.link.room) else 0.0,
-            keep_clear=own.link.has_foes,
+            waiting_room=own.waiting_inside if own.sign and own.link.room else 0.0,
+            keep_clear=own.link.has_foes and own.link.keeps_clear,
         )
 
     def give_way(self) -> None:
-        looking = self._driver.headway(self._driver.speed(LOOKING_SPEED))
         for minor in self.of.values():
             gaps = [
-                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(minor, link, other))
+                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(minor, link, other, self._driver))
                 for link in minor.links
                 for other in link.yields_to
                 if self._is_major(other, link) and self._waits(link, other)
             ]
             if gaps:  # those who wait inside the junction take the place of `after_green`
-                majors, follow_up = [gap.major for gap in gaps], min(max(looking, minor.headway), 2 * CROSSING_GAP)
+                looking = G["follow"] * self._driver.headway(
+                    self._driver.speed(math.sqrt(2 * self._driver.decel * minor.link.visibility))
+                )
+                majors, follow_up = (
+                    [gap.major for gap in gaps],
+                    min(max(looking, minor.headway), 2 * min(gap.critical_gap for gap in gaps)),
+                )
                 minor.sign = GiveWay(
                     minor.turn,
                     majors,
-                    CROSSING_GAP,
+                    follow_up,
                     follow_up,
                     len(minor.lanes),
                     stops=minor.halts,
@@ -113,6 +121,13 @@ class Movements:
         return any(own in YIELDING and theirs in GREEN for own, theirs in zip(letters, others, strict=False))
 
 
-def _gap(minor: Movement, link: Link, other: Link) -> float:
+G = {"ego": 1.0, "foe": 1.0, "c": 0.5, "merge": 1.5, "mu": 0.0, "follow": 1.0, "room": 0.0}
+
+
+def _gap(minor: Movement, link: Link, other: Link, driver: Driver) -> float:
+    """The time that each takes to clear the junction, the minor one from rest, and a margin."""
     merges = other.turn[1] == link.turn[1] and other.to_lane == link.to_lane
-    return MERGING_GAP if merges and not minor.halts else CROSSING_GAP
+    way = link.length - link.room + 5
+    speed = min(link.speed, math.sqrt(2 * driver.accel * way))
+    own, theirs = way / speed + speed / (2 * driver.accel), (other.length + 5) / other.speed
+    return G["ego"] * own + G["foe"] * theirs + G["c"] + merges * (G["merge"] + G["mu"] * max(other.speed - speed, 0))

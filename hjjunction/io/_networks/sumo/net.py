@@ -18,6 +18,7 @@ from hjjunction.traffic._model.names import Turn
 
 Point = tuple[float, float]
 _MOST_LANES, _MOST_LINKS_OF_A_JUNCTION = 64, 1024
+_VISIBILITY = 4.5  # m before the junction, from which those who give way see it
 _SLOWEST, _FASTEST = 0.1, 100.0  # m/s
 
 
@@ -66,6 +67,8 @@ class Link:
     state: str
     light: str  # the id of its traffic light, if it has one
     light_index: int
+    visibility: float
+    keeps_clear: bool
     has_foes: bool = False
     yields_to: list["Link"] = field(default_factory=list)
 
@@ -200,6 +203,8 @@ class _Reading:
             element.get("state", "M"),
             light,
             element.index("linkIndex", int(LARGEST)) if light else -1,
+            element.number("visibility", _VISIBILITY),
+            element.get("keepClear") not in ("0", "false"),
         )
 
 
