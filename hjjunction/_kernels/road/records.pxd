@@ -199,7 +199,8 @@ cdef struct Timer:
     Index phase  # that has green, or that will after the all-red
     Index green
     double began
-    double last_busy
+    double gap_due  # when its traffic is expected to have left a gap
+    double wait_left  # the part of the wait for that gap; negative until the green has had traffic
     double until  # of the next decision
 
 
@@ -242,6 +243,8 @@ cdef struct Gauge:
     # A count at a face where an event begins or ends.
     Index face
     Index trace
+    double since  # the start of the first such event, before which a controller's would not be known
+    double upstream  # the vehicles that were before the face at t = 0
 
 
 cdef struct Equipment:

@@ -23,6 +23,10 @@ def actuated(skip=False, **options):
     return tr.Signal(phases, **options)
 
 
+def wait_for_gap(flow, gap=3):
+    return np.expm1(gap * flow / 3600) / (flow / 3600)
+
+
 def last_greens(result):
     return [np.diff(result.greens(road))[-2, 0] for road in ("main", "side")]
 
@@ -35,9 +39,39 @@ def test_green_stays_between_its_least_and_greatest(dt, demands, greens):
 
 @pytest.mark.parametrize("dt", [1, 0.1])
 def test_green_serves_its_queue_and_then_gaps_out(dt):
-    # A green is y / (1 - y) times its red, and one gap: g1 = (g2 + 8) + 3, g2 = (g1 + 8) / 3 + 3.
-    greens = last_greens(tr.simulate(streets(900, 450, actuated()), 900, dt=dt))
-    assert greens == pytest.approx([25, 14], abs=2 * dt)
+    # A green is y / (1 - y) times its red, and the wait for a gap: g1 = (g2 + 8) + w1, g2 = (g1 + 8) / 3 + w2.
+    exact = np.linalg.solve([[1, -1], [-1 / 3, 1]], [8 + wait_for_gap(900), 8 / 3 + wait_for_gap(450)])
+    assert last_greens(tr.simulate(streets(900, 450, actuated()), 900, dt=dt)) == pytest.approx(exact, abs=2 * dt)
+
+
+@pytest.mark.parametrize("flow", [10, 1190, 1210, 3000])
+def test_green_without_a_queue_lasts_until_a_random_stream_leaves_a_gap(flow):
+    network = tr.Network()
+    network.add_road("main", "a", "X", 300, URBAN, lanes=2, density=flow / 54)
+    network.add_road("out", "X", "b", 300, URBAN, lanes=2)
+    network.set_node("a", tr.Inflow(flow))
+    network.set_node("X", tr.Signal([tr.Phase(60, ["main"], 30, min_green=1)]))
+    assert tr.simulate(network, 40).greens("main")[0] == pytest.approx([0, wait_for_gap(flow)], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "slow_down",
+    [
+        lambda network: network.set_capacity_drop("main", 0.4),
+        lambda network: network.set_meter("main", 600),
+        lambda network: network.add_event("main", stretch=(500, 600), speed_limit=10),
+        lambda network: network.add_event("main", stretch=(500, 600), capacity=600),
+    ],
+)
+def test_queue_that_moves_off_slowly_keeps_its_green(slow_down):
+    network = streets(1700, 0, actuated())
+    slow_down(network)
+    assert last_greens(tr.simulate(network, 900))[0] == pytest.approx(50)
+
+
+def test_queue_behind_a_pocket_keeps_its_green():
+    network = approach(1700, 0.3, [tr.Phase(90, ["in"], 60, min_green=5)], lanes=1, pocket=30)
+    assert np.diff(tr.simulate(network, 900).greens("in"))[-2] == pytest.approx(90)
 
 
 def test_phase_is_skipped_until_somebody_comes():
@@ -61,7 +95,7 @@ def test_through_traffic_does_not_call_a_leading_left_phase():
 def test_greens_that_ran_are_when_traffic_moved():
     result = tr.simulate(streets(900, 450, actuated()), 600, save_at="steps")
     green = result.greens("side")
-    in_green = ((result.t[:-1, None] >= green[:, 0]) & (result.t[1:, None] <= green[:, 1])).any(axis=1)
+    in_green = ((result.t[1:, None] > green[:, 0]) & (result.t[:-1, None] < green[:, 1])).any(axis=1)
     assert np.array_equal((np.diff(result["side"].exited) > 0)[60:], in_green[60:])
     assert result.signal_table().query("phase == 1")[["start", "end"]].to_numpy() == pytest.approx(green)
 

@@ -1,6 +1,8 @@
 # Signals that follow the traffic: actuated and max-pressure control.
 
-from hjjunction._kernels.common.basics cimport Index, smaller
+from libc.math cimport expm1
+
+from hjjunction._kernels.common.basics cimport Index, larger, smaller
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.common.scalar cimport Stored
 from hjjunction._kernels.road.nodes.pressure cimport most_pressed
@@ -48,6 +50,22 @@ cdef inline void log_phase(const Roads* roads, const Crossing* crossing, double 
         append(roads.corners, crossing.log, t, phase)
 
 
+cdef inline void wait_for_gap(Timer* timer, const Phase* phase, bint has_queue, double flow, double end, double span
+                              ) noexcept nogil:
+    """After a span of green. A random stream q leaves its first gap after (exp(gap q) - 1) / q, on average.
+
+    That wait starts when the queue has gone. Under a flow that changes, each span uses up its own part of the wait.
+    """
+    cdef double x = smaller(phase.gap * flow, 50.0), wait = phase.gap * (expm1(x) / x if x > 1e-9 else 1.0)
+    if has_queue:
+        timer.wait_left = 1.0
+    elif timer.wait_left >= 0 or x > 1e-6:
+        timer.wait_left = (1.0 if timer.wait_left < 0 else timer.wait_left) - span / wait
+        timer.wait_left = timer.wait_left if timer.wait_left > 1e-6 else 0.0
+    timer.gap_due = end + larger(timer.wait_left, 0.0) * wait
+    timer.until = larger(timer.began + phase.least, smaller(timer.gap_due, timer.began + phase.greatest))
+
+
 cdef inline double run_signal(const Roads* roads, const Node* node, const NodeState* now, double t, double* work
                               ) noexcept nogil:
     """Make the decisions that are due at t, and return when the next one is."""
@@ -60,14 +78,15 @@ cdef inline double run_signal(const Roads* roads, const Node* node, const NodeSt
         phase = roads.phases + crossing.first_phase + timer.phase
         latest = timer.began + phase.greatest
         if not timer.green:
-            timer.green, timer.began, timer.last_busy, timer.until = True, t, -1e300, t + phase.least
+            timer.green, timer.began, timer.until = True, t, t + phase.least
+            timer.gap_due, timer.wait_left = t, -1.0
             log_phase(roads, crossing, t, timer.phase)
             continue
         if crossing.max_pressure:
             following = most_pressed(roads, node, now, timer.phase, phase.actuated and latest <= due, work)
             timer.until = smaller(t + phase.least, latest) if phase.actuated and latest > due else t + phase.least
-        elif smaller(timer.last_busy + phase.gap, latest) > due:
-            following, timer.until = NONE, smaller(timer.last_busy + phase.gap, latest)
+        elif smaller(timer.gap_due, latest) > due:
+            following, timer.until = NONE, smaller(timer.gap_due, latest)
         else:
             following = next_in_turn(roads, node, now, timer.phase)
             if following == NONE:

@@ -6,7 +6,7 @@ from libc.math cimport ceil
 from hjjunction._kernels.common.basics cimport Index, smaller
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.common.scalar cimport TAPED, Real, Stored, add_to, least, not_negative, value_of, with_trickle
-from hjjunction._kernels.road.nodes.actuation cimport run_signal
+from hjjunction._kernels.road.nodes.actuation cimport capacity_of, run_signal, wait_for_gap
 from hjjunction._kernels.road.nodes.bays cimport keep_to_arrivals, room_for
 from hjjunction._kernels.road.nodes.feeds cimport vehicles_turning_alike
 from hjjunction._kernels.road.nodes.gaps cimport keep_to_gaps
@@ -14,7 +14,7 @@ from hjjunction._kernels.road.nodes.giving_way cimport at_red, close_gaps, count
 from hjjunction._kernels.road.nodes.passage cimport Passage, keeps_vehicles, leaves_some, light, turn_flow
 from hjjunction._kernels.road.nodes.pockets cimport depart, feed_children, queue_in_stores, spare_room, total_of
 from hjjunction._kernels.road.nodes.routed cimport fractions_at, leg_at
-from hjjunction._kernels.road.nodes.simple cimport link_at, offer_at, port
+from hjjunction._kernels.road.nodes.simple cimport link_at, port
 from hjjunction._kernels.road.nodes.turns cimport TurnWork, deliver, inflows_offer, settle_flows, turn_work
 from hjjunction._kernels.road.recording.traces cimport follow_tally, tally
 from hjjunction._kernels.road.records cimport Crossing, Group, LinkState, Node, NodeState, Phase, Store, Timer, Turn
@@ -173,19 +173,45 @@ cdef inline void take_stock(const Passage* p) noexcept nogil:
                 port(p.roads, p.node, way).displaced -= p.roads.overflows[p.roads.ports[p.node.ports + way]].vehicles
 
 
-cdef inline bint is_busy(const Passage* p, double gap) noexcept nogil:
-    """Whether a lane group with green has a queue, or headways below the gap. To be asked before vehicles move."""
-    cdef Index turn, row
+cdef inline double queues_discharge(const Passage* p, Index way, double capacity) noexcept nogil:
+    """The least flow that shows a queue in lanes of this capacity, under their road's meter and events."""
+    cdef const LinkState* link = port(p.roads, p.node, way)
+    if link_at(p.roads, p.node, way).equipment != NONE:
+        capacity = smaller(capacity * p.roads.slowed[link - p.roads.link_states], value_of(link.stop_line))
+    return 0.99 * capacity + 1e-9 * capacity_of(p.roads, p.node, way)
+
+
+cdef inline bint has_queue(const Passage* p, Index way) noexcept nogil:
+    """Whether a road's turns with green have one. That behind its bays and pockets is theirs if most of it is."""
     cdef const Group* group
-    cdef double flow
-    for turn in range(p.node.ways_in * p.node.columns):
-        row = p.turns[turn].row
-        group = p.groups + row
-        if light(p, turn):
-            flow = value_of(p.work.flows[row] if keeps_vehicles(group) else offer_at(p.roads, p.node, group.way))
-            if flow >= smaller(1 / gap, 0.99 * group.capacity) or leaves_some(p, turn, turn_flow(p, turn)):
+    cdef double share = 0.0
+    cdef Index turn
+    for turn in range(way * p.node.columns, (way + 1) * p.node.columns):
+        group = p.groups + p.turns[turn].row
+        if not light(p, turn):
+            continue
+        if not keeps_vehicles(group):
+            share = 1.0
+        elif leaves_some(p, turn, turn_flow(p, turn)):
+            return True
+        elif turn_flow(p, turn) > 0:
+            share += p.fractions[turn]
+            if p.work.flows[p.turns[turn].row] > queues_discharge(p, way, group.capacity):
                 return True
-    return False
+    return share > 0.499 and port(p.roads, p.node, way).wanted > queues_discharge(
+        p, way, capacity_of(p.roads, p.node, way))
+
+
+cdef inline void watch_green(const Passage* p, Timer* timer, const Phase* phase) noexcept nogil:
+    """To be done before vehicles move. The phase's detectors see all its turns as one stream."""
+    cdef Index way, turn
+    cdef double flow = 0.0
+    cdef bint is_queued = False
+    for way in range(p.node.ways_in):
+        is_queued = is_queued or has_queue(p, way)
+    for turn in range(p.node.ways_in * p.node.columns):
+        flow += light(p, turn) * value_of(turn_flow(p, turn))
+    wait_for_gap(timer, phase, is_queued, flow, value_of(p.t + p.span), value_of(p.span))
 
 
 cdef inline void keep_to_parcels(Passage* p, const NodeState* now, bint may_cut) noexcept nogil:
@@ -260,8 +286,8 @@ cdef inline void pass_crossing(const Roads* roads, const Node* node, NodeState* 
             solve_with_gaps(&p, now)
         else:
             solve(&p, now)
-        if timer != NULL and timer.green and is_busy(&p, phase.gap):
-            timer.last_busy = value_of(p.t + p.span)
+        if timer != NULL and timer.green and phase.actuated and not crossing.max_pressure:
+            watch_green(&p, timer, phase)
         for row in range(crossing.rows):
             if p.groups[row].way != NONE:
                 send(&p, row)
