@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hjjunction.traffic._lowering.recording import TraceTables
 from hjjunction.traffic._lowering.restrictions import (
     Restriction,
     at_stop_line,
+    first_starts,
     in_force,
     on_cells,
     periods_of,
@@ -34,7 +36,7 @@ class EquipmentTables:
     def __init__(
         self, grid: RoadGrid, tables: RunTables, traces: TraceTables, links: Mapping[str, int], nodes: NodeTables
     ) -> None:
-        self._nodes = nodes
+        self._nodes, self._grid, self._traces = nodes, grid, traces
         self._network, self._tables, self._links = grid.network, tables, links
         self._cells = dict(zip(grid.network.roads, grid.counts.tolist(), strict=True))
         self._meters: dict[str, int] = {}
@@ -44,17 +46,14 @@ class EquipmentTables:
         self.restrictions: dict[str, list[Restriction]] = {}
         self.intervals: dict[str, tuple[int, int]] = {}  # by detector: its first reading, and how many it has
         self.meter_changes: dict[str, list[tuple[float, int]]] = {}  # by road: from when each schedule held
-        self.gauges: dict[str, list[dict[str, int]]] = {}
+        self.gauges: dict[str, list[dict[str, Any]]] = {}
         for road, rate in self._network.meters.items():
             self.set_meter(road, rate, 0.0)
         for event in self._network.events:
             if event.start < tables.t_end and restricts(event, self._network.roads[event.road]):
                 self.restrictions.setdefault(event.road, []).append(self.on_cells(event))
-        for road, own in self.restrictions.items():
+        for road in self.restrictions:
             self.lower_restrictions(road, 0.0)
-            faces = sorted({face for item in own for face in item[:2]} - {0, self._cells[road]}) * traces.wanted
-            capacity = self._network.roads[road].capacity / tables.units.long_time
-            self.gauges[road] = [{"face": face, "trace": traces.add_count(capacity)} for face in faces]
         count = 0
         for detector in self._network.detectors.values():
             intervals = max(1, whole_steps(tables.t_end, detector.interval))
@@ -89,6 +88,24 @@ class EquipmentTables:
                 rows.append((bool(active), lanes, capacity / hours, limit / hours, barred, slowed, most / hours))
             schedule = self._tables.add_schedule([start for start, _ in periods], rows)
             self._zones[name].append({"first_cell": first, "stop_cell": stop, "schedule": schedule})
+        if self._traces.wanted:
+            self._add_gauges(name)
+
+    def _add_gauges(self, name: str) -> None:
+        """At the faces inside the road where a restriction begins or ends, and that have none yet."""
+        road, units, gauges = self._network.roads[name], self._tables.units, self.gauges.setdefault(name, [])
+        known = {0, self._cells[name], *(gauge["face"] for gauge in gauges)}
+        for face, since in first_starts(self.restrictions[name]).items():
+            if face not in known:
+                index = self._numbers[name]
+                width = self._grid.lengths[index] / self._cells[name] / units.long_length
+                upstream = self._grid.of_road(self._grid.initial, index)[:face].sum() * width
+                trace = self._traces.add_gauge(road.capacity / units.long_time)
+                gauges.append({"face": face, "trace": trace, "since": since, "upstream": upstream})
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {road: number for number, road in enumerate(self._cells)}
 
     def arrays(self, links: Records, first_link: Any) -> dict[str, Any]:
         """The kernel's tables. Each link is told its equipment, and is not tiled if that lies inside it.

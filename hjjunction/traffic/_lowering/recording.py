@@ -34,9 +34,15 @@ class TraceTables:
         floors = np.zeros((capacities.size, ROAD_TRACES))
         floors[:, _ENTERED] = floors[:, _EXITED] = FLOOR * dt * capacities
         self.floors.append(floors.ravel())
+        self.gauges: set[int] = set()
 
     def add_count(self, capacity: float) -> int:
         return self.floors.append([FLOOR * self._dt * capacity])
+
+    def add_gauge(self, capacity: float) -> int:
+        """A count that finds its own first value, and so carries on from no other."""
+        self.gauges.add(trace := self.add_count(capacity))
+        return trace
 
     def add_counts_like(self, roads: Any) -> Any:
         """Counts with the tolerances of these roads' own."""
@@ -92,8 +98,8 @@ class Recording:
     def follow(self, tables: TraceTables) -> None:
         """Make room for the traces that have been added."""
         floors = tables.floors.array[self._traces.size :]
-        if floors.size:  # new counts carry on from old ones, which therefore get a corner here
-            self._lines.array["tolerance"] = -1.0
+        if not tables.gauges.issuperset(range(self._traces.size, tables.floors.size)):
+            self._lines.array["tolerance"] = -1.0  # new counts carry on from old ones, so those get a corner here
         self._traces.append(records(TRACE, floors.size, floor=floors))
         self._lines.append(records(LINE, floors.size))
 

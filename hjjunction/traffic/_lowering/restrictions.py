@@ -71,6 +71,14 @@ def zones_of(restrictions: list[Restriction]) -> list[tuple[int, int, list[Restr
     return [zone for zone in zones if zone[2]]
 
 
+def first_starts(restrictions: list[Restriction]) -> dict[int, float]:
+    """By face, in their order: when the first restriction starts whose stretch begins or ends there."""
+    found: dict[int, float] = {}
+    for face, start in sorted((face, item.start) for item in restrictions for face in item[:2]):
+        found.setdefault(face, start)
+    return found
+
+
 def periods_of(restrictions: list[Restriction]) -> list[tuple[float, list[Restriction]]]:
     """From t = 0, each time at which the restrictions change, and those that then hold."""
     changes = sorted({0.0, *(time for item in restrictions for time in (item.start, item.end) if time < FOREVER)})

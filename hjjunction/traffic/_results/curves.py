@@ -37,6 +37,11 @@ class Count:
         t = self.t if end >= self.t[-1] else np.append(self.t[self.t < end], end)
         return Count(t, self(t), self.slack)
 
+    def since(self, start: float) -> "Count":
+        """The count that is known only from `start` on."""
+        t = np.append(start, self.t[self.t > start])
+        return Count(t, self(t), self.slack)
+
     def gain(self, start: float, end: float) -> float:
         return float(self(end) - self(start))
 

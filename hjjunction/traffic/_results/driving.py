@@ -5,7 +5,6 @@ the number that entered the road before it, and is negative for one that was the
 does not happen.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -144,20 +143,17 @@ def _by_waves(road: Passage, count: Count, number: float, distance: Array, width
 
 
 def _behind_traffic(road: Passage, label: float, x: Array, out_of_cells: float, to: str | None) -> Array:
-    """Between two counts, the traffic is what both allow. There is one at each end of an event."""
+    """The traffic is what all counts allow. There is one at each end of an event, from its start on."""
     kept = 0.0  # the length of the bays and pockets, behind which the cells' queue stands
     if road.keeps_vehicles:
         in_bays = max(road.left_cells(out_of_cells) - road.exited(out_of_cells), 0.0) / road.jam
         kept = max(turn.pocket_length for turn in road.turns) or in_bays
     times = np.full(x.size, -np.inf)
-    for (first, before), (stop, after) in pairwise([(0, road.entered), *road.gauges, (road.cells, road.left_cells)]):
-        begin, finish = first / road.cells * road.length, stop / road.cells * road.length
-        own = (x >= begin) & (x <= finish)
-        shift = kept if stop == road.cells else 0.0
-        from_behind = _by_waves(road, before, label + road.upstream[first], x[own] - begin)
-        from_ahead = _by_waves(road, after, label + road.upstream[stop], np.minimum(x[own] - finish + shift, 0.0))
-        from_ahead -= np.minimum(shift, finish - x[own]) / road.speed
-        times[own] = np.maximum(times[own], np.maximum(from_behind, from_ahead))
+    for face, count in [(0, road.entered), *road.gauges, (road.cells, road.left_cells)]:
+        distance = x - face / road.cells * road.length
+        shift = np.minimum(kept, -distance) * (face == road.cells)
+        by_waves = _by_waves(road, count, label + road.upstream[face], distance + shift) - shift / road.speed
+        times = np.maximum(times, by_waves)
     if road.keeps_vehicles:
         turn = road.turn(to)
         if turn is None:

@@ -68,7 +68,8 @@ def inside(road: Passage) -> Inside | None:
     bounds = {0: _most_entered(road, clock), cells: _most_left(road, clock + road.free_time)}
     if road.capacity_drop:  # which only the counts show
         for face, count in road.gauges:
-            bounds[parts * face] = _until_the_end(road, count, clock + face * road.width / road.speed)
+            there = clock + face * road.width / road.speed
+            bounds[parts * face] = np.where(there < count.t[0], UNLIMITED, _until_the_end(road, count, there))
     bounded = np.full(cells + 1, -1, np.int64)
     bounded[list(bounds)] = np.arange(len(bounds))
     labels = np.stack(list(bounds.values()), axis=1) - upstream[list(bounds)]

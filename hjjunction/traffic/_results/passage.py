@@ -11,7 +11,7 @@ from hjjunction._engine.shapes import Polyline
 from hjjunction._engine.tables import NONE
 from hjjunction._kernels.road.records import RoadTrace
 from hjjunction.traffic._lowering.recording import FLOOR, ROAD_TRACES
-from hjjunction.traffic._lowering.restrictions import Restriction
+from hjjunction.traffic._lowering.restrictions import Restriction, first_starts
 from hjjunction.traffic._model.free_flow import free_time
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._results.curves import LAST_VEHICLE, Count, Jumps, merged, overlap
@@ -102,9 +102,10 @@ class Passage:
 
     @cached_property
     def gauges(self) -> list[tuple[int, Count]]:
-        """The counts at the faces where its events begin and end."""
-        own = [(face, trace) for road, face, trace in self.timeline.gauges if road == self.index]
-        return [(face, self.timeline.count(trace, self.slack)) for face, trace in own]
+        """The counts at the faces where its events begin and end, each from the start of its first event."""
+        starts = first_starts(self.restrictions)
+        own = [(face, trace) for road, face, trace in self.timeline.gauges if road == self.index and face in starts]
+        return [(face, self.timeline.count(trace, self.slack).since(starts[face])) for face, trace in sorted(own)]
 
     @cached_property
     def turns(self) -> list["TurnPassage"]:

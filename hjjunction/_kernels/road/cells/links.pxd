@@ -1,6 +1,6 @@
 # One step of a link, whatever it has. bundles.pxd does the same for several plain ones at once.
 
-from hjjunction._kernels.common.basics cimport Index
+from hjjunction._kernels.common.basics cimport Index, larger
 from hjjunction._kernels.common.records cimport LINES, MIRRORED, NONE, QUADRATICS, Shape
 from hjjunction._kernels.common.shapes cimport is_mirrored, is_table
 from hjjunction._kernels.common.tiles cimport HALO
@@ -11,9 +11,27 @@ from hjjunction._kernels.road.cells.overflow cimport flux_past_overflow, may_ove
 from hjjunction._kernels.road.cells.scheme cimport inner_fluxes, measure, offer_ends
 from hjjunction._kernels.road.recording.queues cimport densities_of, watch_queue
 from hjjunction._kernels.road.recording.traces cimport follow, follow_tally, tally
-from hjjunction._kernels.road.records cimport ENTERED, EXITED, ROAD_TRACES, Equipment, Line, Link, LinkState
+from hjjunction._kernels.road.records cimport ENTERED, EXITED, ROAD_TRACES, Equipment, Gauge, Line, Link, LinkState
 from hjjunction._kernels.road.roads cimport Roads
 from hjjunction._kernels.road.trips.parcels cimport follow_parcels
+
+
+cdef inline void count_at(const Roads* roads, const Link* link, const Gauge* gauge, const double* density,
+                          const double* flux, double dt) noexcept nogil:
+    """A gauge starts from those who have passed it already: all that came, less those that are still before it."""
+    cdef Index cell, index = link - roads.links
+    cdef double passed
+    if roads.traces[gauge.trace].value == 0:
+        passed = gauge.upstream + roads.link_states[index].entered
+        if may_overflow(roads, index):
+            passed += roads.link_states[index].inflow - roads.overflows[index].vehicles - dt * flux[0]
+        for cell in range(gauge.face):
+            passed -= density[cell] / link.inverse_width
+        roads.traces[gauge.trace].value = larger(passed, 0.0)
+        roads.lines[gauge.trace].previous = larger(passed, 0.0)
+    tally(roads, gauge.trace, dt * flux[gauge.face])
+    if roads.records:
+        follow_tally(roads, gauge.trace)
 
 
 cdef inline void update_cells(const Roads* roads, const Link* link, double* density, Index n, double dt,
@@ -42,9 +60,8 @@ cdef inline void update_cells(const Roads* roads, const Link* link, double* dens
         for probe in range(equipment.first_probe, equipment.stop_probe):
             measure(roads, link, probe, density, flux)
         for gauge in range(equipment.first_gauge, equipment.stop_gauge):
-            tally(roads, roads.gauges[gauge].trace, dt * flux[roads.gauges[gauge].face])
-            if roads.records:
-                follow_tally(roads, roads.gauges[gauge].trace)
+            if roads.gauges[gauge].since < roads.t + (1 - 1e-6) * dt:
+                count_at(roads, link, roads.gauges + gauge, density, flux, dt)
     conserve(density, n, ratio, flux)
 
 
