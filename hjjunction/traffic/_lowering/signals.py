@@ -16,6 +16,7 @@ from hjjunction.traffic._model.give_way import after_green
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._model.network import Network, descriptions_of
 from hjjunction.traffic._model.signals import BAY_STORAGE, Signal
+from hjjunction.traffic._routing.turn_costs import calls_of
 
 _PAST_THE_STOP_LINE = 1.0  # vehicles that can wait for a gap without blocking a road of one lane
 
@@ -140,13 +141,8 @@ def _greens(signal: Signal | None, at: Intersection) -> Array:
 
 
 def _calls(green: Array, at: Intersection) -> Array:
-    """A phase is called by those of its turns that have the fewest phases. Any other turn calls all of its own.
-
-    That is how the signal is wired, so a turn counts whether or not it has traffic. An exit is there only if it has.
-    """
+    """Like `green`. An exit is wired only if it has traffic."""
     if at.ways[-1] == EXIT:
         green = green.copy()
         green[:, [len(at.ways) - 1 not in turns for turns in at.used], -1] = 0.0
-    phases = np.where(green > 0, green.sum(axis=0), np.inf)
-    calls = green * (phases == phases.min(axis=(1, 2), keepdims=True))
-    return np.where(calls.any(axis=0), calls, green)
+    return calls_of(green.reshape(len(green), -1)).reshape(green.shape)

@@ -38,6 +38,7 @@ from hjjunction.traffic._routing.turn_costs import TurnCosts
 Routing: TypeAlias = Literal["equilibrium", "free-flow"]
 
 USUAL_GAP = 1e-4
+_CALLS = 6  # the most searches for equilibrium, each with the phases that the routes of those before have called
 _ROUGH_GAP = 1e-2  # of the routes by which lanes are shared out
 _LAST_RESORT = 1e4  # times the free time of all roads together
 
@@ -220,11 +221,13 @@ def route(
     banned = {*banned, *network._travel.banned, *never_green(network), *unconnected_turns(network)}
     no_through = {*no_through, *dead_ends(network)}
     given_costs, fluid = costs, pooled(network, flows=Flows())
-    costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned)
+    busy: set[int] = set()  # the turns that any load has taken, and so call their phases
+    costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned, busy)
     closures = limits.closures
     closed = np.array([road in closures.throughout for road in network.roads])
 
     graph: RouteGraph | DestinationGraph
+    on_call = turns.misses_a_phase(set(turns.turns.tolist()))
     if threads is None:
         divided = turns.divided
         if network._connections:  # their lane groups change with the flows
@@ -235,19 +238,37 @@ def route(
     else:
         network._travel.banned |= dict.fromkeys(given_bans)
         network._travel.no_through |= dict.fromkeys(sorted(no_through))
-        searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network))
+        searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network) + _CALLS * on_call)
         graph = DestinationGraph(network, trips, closures.throughout, searches, threads)
     prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
-    gap, iterations = None, 0
+
+    def calls_more(load: Array) -> bool:
+        busy.update(turns.turns[load[turns.turns] > 0].tolist())
+        return turns.misses_a_phase(busy)
+
+    if calls_more(load):
+        costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned, busy)
+        prices = StaticCosts(costs, turns, graph.loads, departures.duration)
+        load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
     if has_lanes(network) and trips.counts.size:
         if routing == "equilibrium":
             load = equilibrate(graph, prices, load, max(tolerance, _ROUGH_GAP), False)[0]
         fluid = pooled(network, flows=Flows.of_load(network, graph.loads.by_road(load), departures.duration))
-        costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned)
+        calls_more(load)
+        costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned, busy)
         prices = StaticCosts(costs, turns, graph.loads, departures.duration)
-    if routing == "equilibrium":
-        load, gap, iterations = equilibrate(graph, prices, load, tolerance, progress)
+    gap, iterations = None, 0
+    for rounds_left in range(_CALLS - 1, -1, -1):
+        if routing == "equilibrium":
+            load, gap, more = equilibrate(graph, prices, load, tolerance, progress)
+            iterations += more
+        if not (rounds_left and calls_more(load)):
+            break
+        if rounds_left == 1:  # the last round must settle it
+            busy.update(turns.turns.tolist())
+        costs, turns, limits = _restricted(given_costs, network, fluid, departures, banned, busy)
+        prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     flows, by_item, reached = graph.loads.road_flows(load), prices.flows(load), graph.has_path
     for road in closures.throughout:
         banned |= {(before, road) for before in network.incoming(network.roads[road].from_node)}
@@ -278,7 +299,12 @@ def route(
 
 
 def _restricted(
-    costs: Costs, network: Network, fluid: Network, departures: Departures, banned: Collection[tuple[str, str]]
+    costs: Costs,
+    network: Network,
+    fluid: Network,
+    departures: Departures,
+    banned: Collection[tuple[str, str]],
+    busy: Collection[int],
 ) -> tuple[Costs, TurnCosts, Restrictions]:
     """The costs of a network's roads, as its pooled lanes, signals, events and meters leave them."""
     if fluid is not network:
@@ -287,10 +313,8 @@ def _restricted(
         costs = replace(
             costs, free_time=costs.free_time + slower, capacity=costs.capacity * (after.capacity / before.capacity)
         )
-    green, turns = (
-        green_shares(fluid, departures.duration),
-        TurnCosts(fluid, signals(fluid, departures.duration), banned),
-    )
+    turns = TurnCosts(fluid, signals(fluid, departures.duration), banned, busy=busy)
+    green = green_shares(fluid, departures.duration) | turns.called_green
     limits = restrictions(fluid, departures, np.array([green.get(road, 1.0) for road in fluid.roads]), turns.width)
     for_good = np.array([road in limits.closures.for_good for road in fluid.roads])
     costs = replace(

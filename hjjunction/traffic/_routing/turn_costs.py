@@ -7,7 +7,7 @@ Turns are numbered as `Legs` and `LoadLayout` do. Flows and capacities are in ve
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,22 +67,31 @@ class TurnCosts:
         By lane group. `green` is a part of the cycle.
     divided, width : ndarray
         By road: whether it has several lane groups, and its lanes at the stop line over its own.
+    called_green : dict
+        By road at a signal that leaves phases out: the part of the cycle in which any of its turns has green.
     """
 
     def __init__(
-        self, network: Network, signals: Mapping[str, Signal], banned: Collection[Turn], taken: Any = None
+        self,
+        network: Network,
+        signals: Mapping[str, Signal],
+        banned: Collection[Turn],
+        taken: Any = None,
+        busy: Collection[int] | None = None,
     ) -> None:
-        """A signal that follows the traffic counts with its greatest greens, less the phases that nobody can call.
+        """A signal that follows the traffic counts with its greatest greens, less the phases that nobody calls.
 
-        `taken` says by turn whether any traffic can come to it, where that is known.
+        `taken` says by turn whether any traffic can come to it, where that is known. `busy` are those that some does.
+        Any other turn costs what it would once its first driver had called for green.
         """
-        found = _Survey(network, banned, taken)
+        found = _Survey(network, banned, taken, busy)
         signed = [node.name for node in turning_nodes(network) if node.turns.give_way or node.turns.pockets]
         for name in dict.fromkeys([*signed, *signals]):
             found.add_node(turning_at(network, name), signals.get(name))
         self.turns, self.group, self._onward = _columns(found.turns, _Turn)
         self.road, self._lanes, self.storage, self.cycle, self._is_fixed = _columns(found.groups, _Group)
         self._reds, self._minors = _columns(found.reds, _Red), _columns(found.minors, _Minor)
+        self._callers, self.called_green = found.callers, found.called_green
         self.width, self.divided = found.width, np.bincount(self.road, minlength=found.width.size) > 1
         group, _, red = self._reds
         self.green = 1 - self._by_group(group, red / self.cycle[group])
@@ -94,6 +103,10 @@ class TurnCosts:
         self._conflicts = csr_matrix((weight, places), shape=(len(found.minors), self.turns.size))
         self._impeders = np.array(found.impeders, np.intp).reshape(-1, 3).T
         self._beside = np.array(found.beside, np.intp).reshape(-1, 2).T
+
+    def misses_a_phase(self, busy: Collection[int]) -> bool:
+        """Whether these turns call one that it leaves out."""
+        return any(turn in busy for turn in self._callers)
 
     def _by_group(self, groups: Any, values: Array) -> Array:
         return np.bincount(groups, values, self.road.size).astype(float)
@@ -166,8 +179,11 @@ class TurnCosts:
 class _Survey:
     """The rows of the tables of `TurnCosts`, node by node."""
 
-    def __init__(self, network: Network, banned: Collection[Turn], taken: Any) -> None:
+    def __init__(self, network: Network, banned: Collection[Turn], taken: Any, busy: Any) -> None:
         self._network, self._banned, self._taken, self._units = network, banned, taken, network._units
+        self._busy = busy
+        self.callers: list[int] = []  # the turns that would call a phase which is left out
+        self.called_green: dict[str, float] = {}
         self.turns, self.groups, self.reds, self.minors = list[_Turn](), list[_Group](), list[_Red](), list[_Minor]()
         self.majors: list[tuple[int, int, float]] = []  # a minor, a turn that it waits for, and its weight
         self.impeders: list[tuple[int, int, int]] = []  # a minor, a kind of `impeders`, and a turn of that kind
@@ -191,8 +207,15 @@ class _Survey:
         if not (signal or pockets or node.turns.give_way):
             return
         is_fixed = bool(signal and signal.fixed_time)
-        signal = signal and with_exits(_as_called(signal, taken), node.incoming, lambda *turn: turn in taken)
-        signs, greens = conflicts(node.turns.give_way, list(every)), {turn: _phases_of(signal, turn) for turn in every}
+        busy = [turn for turn in taken if self._busy is None or every[turn] in self._busy]
+        signal = signal and with_exits(signal, node.incoming, lambda *turn: turn in taken)
+        signs = {
+            turn: (sign, [each for each in majors if each in taken])
+            for turn, (sign, majors) in conflicts(node.turns.give_way, list(every)).items()
+        }
+        greens = {turn: _phases_of(signal, turn) for turn in every}
+        met, callers = _as_called(signal, greens, busy)
+        self.callers += [every[turn] for turn in callers]
         groups, places = dict[Any, int](), dict[Turn, int]()
         usable = [turn for turn in taken if any(greens[turn])]
         for turn in usable:
@@ -204,16 +227,21 @@ class _Survey:
                 # On one lane, a turn that only waits for gaps has room for one vehicle past the stop line.
                 is_tight = len({greens[each] for each in beside}) == 1 and len({each in signs for each in beside}) > 1
                 bay = 1.0 if is_tight and road.lanes < 2 else signal.bay_storage if signal else BAY_STORAGE
-                self._add_group(pockets, turn, signal, is_fixed, greens[turn], bay)
+                self._add_group(pockets, turn, met[turn], is_fixed, bay)
             onward = roads[turn[1]].capacity / hour if signal and turn[1] != EXIT else np.inf
             places[turn] = len(self.turns)
             self.turns.append(_Turn(every[turn], groups[key], onward))
+        for name in node.incoming if callers else ():
+            own_turns = [turn for turn in usable if turn[0] == name]
+            if shares := [_green_share(met[turn], own_turns) for turn in set(own_turns) & set(busy) or own_turns]:
+                self.called_green[name] = max(shares)
         ending = after_green(signs, signal, list(places))
         for turn, (sign, majors) in signs.items():
             if turn in places:
                 permitted, late, major = 1.0, 0.0, np.inf
-                if signal:
-                    shared = [own and any(greens[each][n] for each in majors) for n, own in enumerate(greens[turn])]
+                if signal := met[turn]:
+                    opposed = np.any([_phases_of(signal, each) for each in majors], axis=0)
+                    shared = opposed & _phases_of(signal, turn)
                     permitted = float(np.dot(shared, [phase.duration for phase in signal.phases])) / signal.cycle
                     late = (
                         min(ending.get(turn, 0.0), self.groups[self.turns[places[turn]].group].storage) / signal.cycle
@@ -231,13 +259,7 @@ class _Survey:
                 )
 
     def _add_group(
-        self,
-        pockets: Mapping[Turn, Pocket],
-        turn: Turn,
-        signal: Signal | None,
-        is_fixed: bool,
-        green: tuple[bool, ...],
-        bay: float,
+        self, pockets: Mapping[Turn, Pocket], turn: Turn, signal: Signal | None, is_fixed: bool, bay: float
     ) -> None:
         road, number = self._network.roads[turn[0]], self._numbers[turn[0]][0]
         lanes = road.lanes
@@ -247,7 +269,8 @@ class _Survey:
             self.width[number] += lanes / road.lanes
         storage = lanes * length * road.diagram.jam_density / self._units.long_length or bay
         if signal:
-            self.reds += [_Red(len(self.groups), signal.offset + start, red) for start, red in _reds(signal, green)]
+            reds = _reds(signal, _phases_of(signal, turn))
+            self.reds += [_Red(len(self.groups), signal.offset + start, red) for start, red in reds]
         capacity = lanes * road.diagram.capacity / self._units.long_time
         self.groups.append(_Group(number, capacity, storage, signal.cycle if signal else 0.0, is_fixed))
 
@@ -275,14 +298,42 @@ def green_on_call(signal: Signal, phases: Any, spans: Array, turn: Turn, t: Arra
     return found
 
 
-def _as_called(signal: Signal, turns: list[Turn]) -> Signal:
-    """Without the phases that run only on call, and serve none of the turns."""
-    running = [
-        phase
-        for phase in signal.phases
-        if not (phase.skip or signal.max_pressure) or any(covers(item, turn) for item in phase.green for turn in turns)
-    ]
-    return replace(signal, phases=running) if 0 < len(running) < len(signal.phases) else signal
+def calls_of(green: Array) -> Array:
+    """Like `green`, by phase and turn. A phase is called by those of its turns that have the fewest phases.
+
+    Any other turn calls all of its own. That is how the signal is wired, so a turn counts even if it has no traffic.
+    """
+    phases = np.where(green > 0, green.sum(axis=0), np.inf)
+    calls = green * (phases == phases.min(axis=1, keepdims=True))
+    return np.where(calls.any(axis=0), calls, green)
+
+
+def _as_called(
+    signal: Signal | None, greens: Mapping[Turn, tuple[bool, ...]], busy: list[Turn]
+) -> tuple[dict[Turn, Signal | None], list[Turn]]:
+    """By turn, the signal with the phases that the busy turns and it call; and the turns that call one more."""
+    met: dict[Turn, Signal | None] = dict.fromkeys(greens, signal)
+    if signal is None or not any(on_call := [phase.skip or signal.max_pressure for phase in signal.phases]):
+        return met, []
+    is_busy, green = np.array([turn in busy for turn in greens]), np.array(list(greens.values()), float).T
+    calls = green > 0
+    if not signal.max_pressure:  # an exit is wired only if it has traffic
+        is_wired = is_busy | [way != EXIT for _, way in greens]
+        calls = np.where(is_wired, calls_of(green * is_wired), green) > 0
+    runs = ~np.array(on_call) | calls[:, is_busy].any(axis=1)
+    variants: dict[bytes, Signal] = {}
+    for turn, own in zip(greens, calls.T | runs, strict=True):
+        if own.any() and not own.all():
+            if own.tobytes() not in variants:
+                variants[own.tobytes()] = replace(signal, phases=list(compress(signal.phases, own)))
+            met[turn] = variants[own.tobytes()]
+    return met, list(compress(greens, calls[~runs].any(axis=0)))
+
+
+def _green_share(signal: Signal | None, turns: list[Turn]) -> float:
+    assert signal is not None
+    green = np.any([_phases_of(signal, turn) for turn in turns], axis=0)
+    return float(np.dot(green, [phase.duration for phase in signal.phases])) / signal.cycle
 
 
 def _phases_of(signal: Signal | None, turn: Turn) -> tuple[bool, ...]:

@@ -1,6 +1,7 @@
 """Static routes price each turn by its own lanes, greens and gaps."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,6 +84,9 @@ def test_free_flow_route_is_the_quickest_of_all_with_its_waits(destinations, see
     for road in town.roads.values():
         network.add_road(road.name, road.from_node, road.to_node, road.length, road.diagram, road.lanes)
     for node, rule in town.rules.items():
+        if rule.signal:  # with every phase in every cycle
+            phases = [replace(phase, skip=False) for phase in rule.signal.phases]
+            rule = replace(rule, signal=replace(rule.signal, phases=phases, max_pressure=False))
         network.set_node(node, rule)
 
     def time(route):
@@ -105,3 +109,31 @@ def test_side_street_has_the_impeded_capacity_that_it_has_in_a_run(pockets):
     assert [routed.saturation[road] for road in ("NB", "SB")] == pytest.approx(
         table.loc[["NB", "SB"], "saturation"].tolist(), rel=1e-3
     )
+
+
+@quiet
+@pytest.mark.parametrize("destinations", [False, True])
+@pytest.mark.parametrize("routing", ["equilibrium", "free-flow"])
+@pytest.mark.parametrize("served", [[("in", "left")], ["in"]])
+@pytest.mark.parametrize("left", [0, 1e-6])
+def test_phase_on_call_is_priced_only_if_a_route_calls_it(left, served, routing, destinations):
+    phases = [tr.Phase(20, served, 10, skip=True), tr.Phase(30, [("in", "ahead")], 30)]
+    trips = {("a", "b"): 180, ("a", "c"): left}
+    routed = tr.assign(approach(0, 0, phases), trips, bpr=(0, 1), routing=routing, destinations=destinations)
+    reds, cycle = ([10, 30] if served == ["in"] else [60], 90) if left else ([30], 60)
+    assert routed.times["in"] == pytest.approx(30 + sum(red**2 for red in reds) / (2 * cycle * (1 - 0.05)), rel=1e-6)
+
+
+@quiet
+@pytest.mark.parametrize("destinations", [False, True])
+def test_phase_that_only_the_equilibrium_calls_is_priced(destinations):
+    found = []
+    for skip in (True, False):
+        network = tr.Network()
+        for name, length in {"OX": 300, "XDleft": 450, "XDahead": 300}.items():
+            network.add_road(name, name[0], name[1], length, URBAN, lanes=1 + (name == "OX"))
+        phases = [tr.Phase(20, [("OX", "XDleft")], 2, skip=skip), tr.Phase(30, [("OX", "XDahead")], 2)]
+        network.set_node("X", tr.Signal(phases))
+        found.append(tr.assign(network, {("O", "D"): 3200}, gap=1e-9, destinations=destinations).flows["XDleft"])
+    assert found[0] == pytest.approx(found[1], rel=1e-4)
+    assert found[0] > 100
