@@ -64,6 +64,7 @@ class RoadState:
         self._unseen, self._lost, self._watches = np.zeros(probes), np.zeros(links), records(WATCH, links)
         self._slowed = np.ones(links)
         self.exited_before = np.zeros(links)  # by link, when the last stretch of the run began
+        self.tallies_before = np.zeros(0)  # by trace, likewise
         self._cursors, self.stock, self.timers = Growing(CURSOR), Growing(np.float64), Growing(TIMER)
         self.overflows = records(OVERFLOW, 0)  # by link, if roads may overflow
         self.parcels: Parcels | None = None

@@ -127,7 +127,7 @@ class RoadRun:
         if step % self.state.recording.epoch == 0:
             self.state.recording.end_epoch()
         if step == self._last_stretch:
-            self.state.exited_before = standstills.exited(self.state)
+            standstills.note_counts(self.state)
         is_due = every and step % every == 0 and step < self.times.steps
         if is_due and rings.let_overflow(self.tables, self.state, step * dt, dt, every * dt):
             self._engine = None
@@ -249,7 +249,8 @@ class RoadRun:
     def _gridlock(self, timeline: Callable[[], Timeline]) -> Gridlock | None:
         """Traffic that stands may only be waiting for green. So a copy runs on, and shows which of it stays."""
         grid, tables, state, dt = self.grid, self.tables, self.state, self.times.dt
-        heads = standstills.heads(grid, tables, state, self.times.time_at(self._last_stretch))
+        stuck = standstills.stuck_turns(grid, tables, state)
+        heads = standstills.heads(grid, tables, state, self.times.time_at(self._last_stretch), stuck)
         full_since = rings.full_since(tables, state, self.times.t_end, self.times.last_dt)
         feeds = rings.feeds(tables, state, full_since) if np.isfinite(full_since).any() else ([], [])
         if not (ring := on_rings(full_since, *feeds)).size and not heads.size:
@@ -264,12 +265,13 @@ class RoadRun:
         twin.advance(twin.times.steps)
         roads = [grid.roads[road] for road in tables.links["road"].tolist()]
         stays = standstills.is_still(grid, tables, standstills.exited(state), twin.state)
+        stuck = stuck.still(grid, tables, state.recording.tallies, twin.state)
+        stays[stuck.link] = True
         for link in heads.tolist():  # the copy may not have seen a whole cycle
             signal = tables.nodes.signals.running(roads[link].to_node)
             stays[link] &= signal is None or signal.cycle < steps * dt
         heads = heads[stays[heads]]
-        recorded = timeline() if heads.size else None
-        since = {link: standstills.standing_since(grid, tables, recorded, link) for link in heads.tolist() if recorded}
+        since = standstills.first_times(grid, tables, timeline(), heads, stuck) if heads.size else {}
         full_since = np.where(twin.state.links["last_open"] == full_since, full_since, np.inf)
         return find_gridlock([road.name for road in roads], full_since, *feeds, since)
 

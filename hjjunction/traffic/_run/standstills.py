@@ -1,6 +1,6 @@
 """Roads whose traffic stands although it has room to go on, and no closure holds it: the heads of other standstills."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,18 +34,54 @@ def exited(state: RoadState) -> Array:
     return np.asarray(state.links["left_cells"] - state.links["in_bays"])
 
 
+def note_counts(state: RoadState) -> None:
+    """At the start of the run's last stretch."""
+    state.exited_before, state.tallies_before = exited(state), state.recording.tallies.copy()
+
+
+class Stuck(NamedTuple):
+    """Turns whose vehicles stand in a bay or a pocket, though the rest of their road may flow."""
+
+    link: NDArray[np.int64]
+    passed: NDArray[np.int64]  # traces
+    joined: NDArray[np.int64]
+
+    def still(self, grid: RoadGrid, tables: RoadTables, before: Array, state: RoadState) -> "Stuck":
+        """Those that nobody has left since the traces had these tallies. Later traces began at zero."""
+        gains = state.recording.tallies.copy()
+        gains[: before.size] -= before
+        is_still = gains[self.passed] < _TRICKLE * one_vehicle(grid, tables)[self.link]
+        return Stuck._make(column[is_still] for column in self)
+
+
+def stuck_turns(grid: RoadGrid, tables: RoadTables, state: RoadState) -> Stuck:
+    """Since the state noted its counts."""
+    turns, crossings = tables.nodes.turns, tables.nodes.crossings
+    crossing = tables.nodes.records["crossing"][turns.node]
+    kept = (crossing != NONE) & (state.links["in_bays"][tables.link_of_road[turns.road]] > 0)
+    link, number, own = (
+        tables.link_of_road[turns.road[kept]],
+        turns.number[kept],
+        crossings.crossings.array[crossing[kept]],
+    )
+    waits = state.stock.array[own["bays"] + number] > one_vehicle(grid, tables)[link]
+    traces = crossings.turns.array[(own["turns"] + number)[waits]]
+    return Stuck(link[waits], traces["passed"], traces["joined"]).still(grid, tables, state.tallies_before, state)
+
+
 def is_still(grid: RoadGrid, tables: RoadTables, before: Array, state: RoadState) -> NDArray[np.bool_]:
     """By link, whether nobody has left it since so many had."""
     return exited(state) - before < _TRICKLE * one_vehicle(grid, tables)
 
 
-def heads(grid: RoadGrid, tables: RoadTables, state: RoadState, since: float) -> NDArray[np.intp]:
-    """The links that nobody has left since that time, when the state noted what had exited."""
+def heads(grid: RoadGrid, tables: RoadTables, state: RoadState, since: float, stuck: Stuck) -> NDArray[np.intp]:
+    """The links that nobody has left since that time, when the state noted its counts, or that have a stuck turn."""
     links, vehicle = state.links, one_vehicle(grid, tables)
     is_shut = links["last_open"] <= since
     standing = is_still(grid, tables, state.exited_before, state)
     standing &= (links["wanted"] > _TRICKLE * tables.capacities) | (links["in_bays"] > _TRICKLE * vehicle)
     standing &= is_shut | (tables.initial_vehicles[tables.links["road"]] + links["entered"] - exited(state) > vehicle)
+    standing[stuck.link] = True
     if not standing.any():
         return np.zeros(0, np.intp)
     is_shut[_closed_entrances(grid, tables)] = True
@@ -79,7 +115,18 @@ def _closed_ends(grid: RoadGrid, tables: RoadTables, state: RoadState, wanted: A
     return closed
 
 
-def standing_since(grid: RoadGrid, tables: RoadTables, timeline: Timeline, link: int) -> float:
+def first_times(
+    grid: RoadGrid, tables: RoadTables, timeline: Timeline, links: NDArray[np.intp], stuck: Stuck
+) -> dict[int, float]:
+    """From when each of these heads has stood: that of its stuck turns, if it has any."""
+    of_turns = _stuck_since(grid, tables, timeline, stuck)
+    return {
+        link: of_turns[link] if link in of_turns else _standing_since(grid, tables, timeline, link)
+        for link in links.tolist()
+    }
+
+
+def _standing_since(grid: RoadGrid, tables: RoadTables, timeline: Timeline, link: int) -> float:
     """When the last vehicle left, or the first that never did could have come to the road's end, if that is later."""
     index, slack = int(tables.links["road"][link]), _TRICKLE * one_vehicle(grid, tables)[link]
     came, left = (timeline.count(ROAD_TRACES * index + end, 0.0) for end in (RoadTrace.ENTERED, RoadTrace.EXITED))
@@ -88,3 +135,13 @@ def standing_since(grid: RoadGrid, tables: RoadTables, timeline: Timeline, link:
         return last
     drive = grid.lengths[index] / (grid.roads[index].diagram.free_speed * grid.network._units.speed_factor)
     return min(max(last, float(came.time_of(np.array([ahead]))[0] + drive)), timeline.t_end)
+
+
+def _stuck_since(grid: RoadGrid, tables: RoadTables, timeline: Timeline, stuck: Stuck) -> dict[int, float]:
+    """By link: when the last vehicle left a stuck turn, or the first that never did came to it, if that is later."""
+    found, slacks = dict[int, float](), _TRICKLE * one_vehicle(grid, tables)
+    for link, passed, joined in zip(*(column.tolist() for column in stuck), strict=True):
+        left, came = timeline.count(passed, 0.0), timeline.count(joined, 0.0)
+        times = left.time_of(left.vehicles[-1] - slacks[link]), came.time_of(left.vehicles[-1] + slacks[link])
+        found[link] = min(max(0.0, *map(float, times)), found.get(link, timeline.t_end))
+    return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import URBAN, chain, tee
+from builders import AHEAD, URBAN, approach, chain, tee
 
 import hjjunction as hj
 from hjjunction import traffic as tr
@@ -100,3 +100,19 @@ def test_long_red_or_closure_is_no_gridlock(hold):
     result = tr.simulate(network, 1200)
     assert np.ptp(result["0"].exited[result.t > 800]) < 1e-3
     assert result.gridlock is None
+
+
+@pytest.mark.filterwarnings("ignore:.*no green")
+@pytest.mark.parametrize("pocket", [None, 60])
+def test_vehicles_that_stay_in_a_bay_are_reported_while_their_road_flows(pocket):
+    network = approach(720, 0, None, pocket=pocket)
+    shares = {"left": {0: 0, 100: 0.5, 130: 0}, "ahead": {0: 1, 100: 0.5, 130: 1}}
+    signal = tr.Signal([tr.Phase(30, AHEAD)])
+    network.set_node("X", tr.Turns({"in": shares}, signal, pockets=network.rules["X"].pockets))
+    with pytest.warns(hj.ModelWarning, match="Gridlock from t.*'in'"):
+        result = tr.simulate(network, 900)
+    assert result["ahead"].entered[-1] == pytest.approx(0.2 * 870 - 3)
+    assert (result.gridlock.roads, result.gridlock.time) == (("in",), pytest.approx(100, abs=1))
+
+    network.set_node("X", tr.Turns({"in": shares}, tr.Signal([*signal.phases * 40, tr.Phase(9, ["in"])])))
+    assert tr.simulate(network, 900).gridlock is None
