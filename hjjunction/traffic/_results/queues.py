@@ -7,15 +7,20 @@ stop line at time s reaches x at time s + x / w, where
     due(s + x / v + x / w) = departed(s) + jam density * x.
 """
 
+import math
 from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hjjunction._base.checks import Array
 from hjjunction.traffic._results.curves import Count, Jumps
 from hjjunction.traffic._results.inside import inside, is_concave
 from hjjunction.traffic._results.passage import Passage, TurnPassage
+
+_PARTS, _MOST_POINTS = 8, 64  # along a pocket: for each cell's length, and in all
+_SLOWER = 0.95  # of the capacity; recorded counts show no finer difference in one step
 
 
 def queue_length(road: Passage) -> Jumps:
@@ -47,15 +52,43 @@ def _from_counts(road: Passage) -> tuple[Jumps, Jumps] | None:
         return None
     dt, t_end = road.record.dt, road.record.t_end
     t = np.union1d(np.minimum(np.unique(np.rint(found.t / dt)) * dt, t_end), road.queued.t[1:])
-    recorded, kept = road.queued(t + 1e-9 * dt), np.zeros(t.size)
-    if road.keeps_vehicles:
-        in_bays = np.maximum(road.left_cells(t) - road.exited(t), 0.0) / road.jam
-        kept = np.minimum(recorded, max(turn.pocket_length for turn in road.turns) or in_bays)
+    recorded, pockets = road.queued(t + 1e-9 * dt), max(turn.pocket_length for turn in road.turns)
+    # Cells reach to the stop line, so a queue that a pocket holds back forms in them later than at its entrance.
+    later = t + (0.0 if road.restrictions else pockets / road.speed)
+    length, back = np.interp(later, found.t, found.queue), np.interp(later, found.t, found.back)
+    if pockets:
+        groups = {id(turn.sharing[0]): turn.sharing for turn in road.turns}.values()
+        length += np.max([_length_in_lanes(own, t, pockets) for own in groups], axis=0)
+        back = np.maximum(back + pockets * _began_at_the_end(road, later, back > 0), length)
+    elif road.keeps_vehicles:
+        in_bays = np.minimum(recorded, np.maximum(road.left_cells(t) - road.exited(t), 0.0) / road.jam)
+        length, back = length + in_bays, back + in_bays
     length, back = (
-        np.minimum(np.rint(64 * (np.interp(t, found.t, own) + kept) / road.width) / 64 / road.cells, 1) * road.length
-        for own in (found.queue, found.back)
+        np.minimum(np.rint(64 * own / road.width) / 64 / road.cells, 1) * road.length for own in (length, back)
     )
     return _jumps(t, length * (recorded > 0)), _jumps(t, back * (recorded > 0))
+
+
+def _length_in_lanes(turns: list[TurnPassage], t: Array, room: float) -> Array:
+    """That of the queue in a pocket, or in the lanes beside the pockets, by Newell's solution.
+
+    A place is queued where the count from the stop line binds, unless that count rose at the lanes' capacity.
+    """
+    road, width, dt, t_end = turns[0].road, turns[0].width, turns[0].road.record.dt, turns[0].road.record.t_end
+    joined, passed = reduce(add, (turn.joined for turn in turns)), reduce(add, (turn.passed for turn in turns))
+    last_flow, points = joined.gain(t_end - dt, t_end) / dt, min(math.ceil(_PARTS * room / road.width), _MOST_POINTS)
+    queued = np.zeros(t.size)
+    for d in (np.arange(points) + 0.5) / points * room:
+        due, sent = t + d / road.speed, t - d * road.wave_pace
+        waits = passed(sent) + width * road.jam * d < joined(due) + last_flow * np.maximum(due - t_end, 0.0)
+        queued += waits & (passed(sent + dt / 2) - passed(sent - dt / 2) < _SLOWER * width * road.capacity * dt)
+    return queued * room / points
+
+
+def _began_at_the_end(road: Passage, t: Array, is_queued: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether the road's end has been held since its cells last had no queue."""
+    began = np.maximum.accumulate(np.where(is_queued, 0.0, t))
+    return np.asarray(is_queued & road.held.is_ever_positive(began, t))
 
 
 def _jumps(t: Array, values: Array) -> Jumps:

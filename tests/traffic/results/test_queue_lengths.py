@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import URBAN, chain
+from builders import URBAN, approach, chain
 
 from hjjunction import traffic as tr
 from hjjunction.plot._cycles import as_drawn
@@ -55,6 +55,27 @@ def test_queue_before_a_bottleneck_is_longest_as_the_peak_ends(seed):
     network = chain([4000, 200], {0: 2 * load * lane.capacity, lasts: 0.3 * lane.capacity}, lane, [2, 1])
     speed = growth(lane, load * lane.capacity, lane.capacity / 2)
     assert tr.simulate(network, 1500).max_queue("0") == about(lasts / (1 / speed + 3.6 / lane.free_speed), lane)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_queue_fills_the_busier_of_a_pocket_and_the_lane_beside_it_and_then_grows_with_all_traffic(seed):
+    rng = np.random.default_rng(seed)
+    flow, left, red, pocket = rng.uniform(400, 1000), rng.uniform(0.1, 0.9), rng.uniform(40, 80), rng.uniform(40, 120)
+    network = approach(flow, left, [tr.Phase(250, ["in"], red)], length=600, lanes=1, pocket=pocket)
+    fills = min(pocket / growth(URBAN, max(left, 1 - left) * flow, 0), red)
+    exact = fills * growth(URBAN, max(left, 1 - left) * flow, 0) + (red - fills) * growth(URBAN, flow, 0)
+    assert tr.simulate(network, 500).max_queue("in") == pytest.approx(exact, abs=4)
+
+
+@pytest.mark.parametrize("place", [330, 375])
+def test_empty_pocket_adds_nothing_to_the_queue_before_it(place):
+    rows = []
+    for pocket in (None, 60):
+        network = approach(900, 0.2, None, lanes=1, pocket=pocket)
+        network.add_event("in", start=100, end=145, stretch=(place, place + 15), capacity=0)
+        rows.append(tr.simulate(network, 400).road_table().loc["in", ["max_queue", "back_of_queue"]].tolist())
+    assert rows[1] == pytest.approx(rows[0])
+    assert rows[1][0] == pytest.approx(45 * growth(URBAN, 900, 0), abs=3)
 
 
 def longest_by_lax_hopf(lane, density, red):
