@@ -39,6 +39,7 @@ _FINISHED = 1e-4  # the part of the trips that may be on their way at the end
 _BOLDER, _WARIER, _BOLDEST = 1.15, 0.5, 100.0  # steps grow while the gap falls, and shrink again when it does not
 _WORSE = 1.25  # the mean time over that at the start, from which the user is told
 _PATIENCE = 30  # iterations in which the gap must fall by a tenth
+_TREND = 10  # iterations whose median gap is set against that of as many before them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +153,7 @@ def equilibrate(
             best_gaps.append(best.gap + best.unfinished)
             bar.set_postfix_str(f"gap {trial.gap:.1e}, mean trip {trial.mean_time:.5g}", refresh=False)
             bar.update(len(gaps) > 1)
-            stalled = len(gaps) > _PATIENCE and best_gaps[-1] > 0.9 * best_gaps[-1 - _PATIENCE]
+            stalled = _has_stalled(gaps, best_gaps)
             converged = best.gap <= tolerance and not best.unfinished
             if converged or stalled or len(gaps) > iterations:
                 break
@@ -175,6 +176,13 @@ def equilibrate(
             "one equilibrium among several."
         )
     return Equilibrium(best.network, result, best.gap, best.mean_time, np.array(gaps), np.array(times), converged)
+
+
+def _has_stalled(gaps: list[float], best_gaps: list[float]) -> bool:
+    """A gap may rise for a while as trips drift between routes. It has not stalled if it is on its way down again."""
+    if len(gaps) <= _PATIENCE or best_gaps[-1] <= 0.9 * best_gaps[-1 - _PATIENCE]:
+        return False
+    return bool(np.median(gaps[-_TREND:]) >= 0.9 * np.median(gaps[-2 * _TREND : -_TREND]))
 
 
 def _check_trips(network: Network) -> None:

@@ -13,6 +13,7 @@ from trip_networks import grid, incident, roads, shared_road, two_routes
 import hjjunction as hj
 from hjjunction import io
 from hjjunction import traffic as tr
+from hjjunction.traffic._run.equilibrate import _has_stalled
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +96,12 @@ def test_equilibrium_knows_the_wait_of_each_turn():
 def test_unfinished_trips_make_the_gap_meaningless():
     with pytest.warns(hj.ModelWarning, match=r"have not finished by t_end = 1900.*Raise t_end"):
         assert not tr.equilibrate(two_routes(), 1900, dt=5, iterations=3).converged
+
+
+@pytest.mark.parametrize(("last", "has_stalled"), [(np.linspace(2, 1.1, 15), False), (np.full(15, 2), True)])
+def test_gap_that_rose_and_is_falling_again_has_not_stalled(last, has_stalled):
+    gaps = [*np.geomspace(1000, 1, 40), *np.linspace(1, 2, 20), *last]
+    assert _has_stalled(gaps, np.minimum.accumulate(gaps).tolist()) == has_stalled
 
 
 @pytest.mark.slow
