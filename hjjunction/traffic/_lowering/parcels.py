@@ -13,8 +13,10 @@ from hjjunction.traffic._lowering.trip_nodes import TripNodes
 from hjjunction.traffic._model.network import turning_nodes
 from hjjunction.traffic._model.routes import Choices, Ids, Shares
 from hjjunction.traffic._routing.groups import Groups
+from hjjunction.traffic._routing.streams import INFORMED
 
 PARCEL_TIME = 30.0  # s, and at most as many steps
+_INFORMED_STEPS = 10  # at most, since an informed driver's place in a parcel can decide which road it takes
 _FEW = 3, 32  # the range of the number of parcels into which a full road's traffic is divided
 _BUDGET = 2**25  # numbers in the rows of all parcels; beyond it, full roads have fewer
 _BAY_ROWS = 16  # the most parcels in a pocket, or in the queue for one road at an origin
@@ -29,7 +31,8 @@ class Parcels:
     ) -> None:
         """`capacities` (vehicles per short unit of time) and the `initial` vehicles are by link."""
         legs, streams = trips.legs, trips.streams.streams
-        self.seal_every = max(1, min(round(PARCEL_TIME / dt), round(PARCEL_TIME)))
+        most = _INFORMED_STEPS if any(stream.kind == INFORMED for stream in streams) else round(PARCEL_TIME)
+        self.seal_every = max(1, min(round(PARCEL_TIME / dt), most))
         self._leg_of = np.append(links["road"].argsort(), np.arange(legs.roads, legs.count))
         self._roads, self._first_exit = legs.roads, legs.count - len(legs.nodes)
         self._destinations = indices([stream.destination for stream in streams])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from builders import STREET, seeds
 from checked_cases import case_checked, checks_at_least
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from trip_networks import random_town
 
 import hjjunction as hj
@@ -108,6 +108,7 @@ def test_meter_that_is_shut_for_ever_is_avoided_by_all(shut):
 @pytest.mark.slow
 @checks_at_least(10)
 @settings(max_examples=15)
+@example(1036)  # its informed drivers share parcels with others
 @given(seeds)
 def test_table_of_trips_adds_up_to_the_total_of_the_run(seed):
     rng = np.random.default_rng(seed)
