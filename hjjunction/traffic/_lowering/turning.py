@@ -14,7 +14,7 @@ from hjjunction.traffic._lowering.recording import TraceTables
 from hjjunction.traffic._lowering.schedules import RunTables
 from hjjunction.traffic._lowering.signals import SignalTables
 from hjjunction.traffic._lowering.taken import TakenByFractions, TakenByTrips
-from hjjunction.traffic._model.give_way import conflicts
+from hjjunction.traffic._model.give_way import Conflicts, conflicts
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.nodes import Node, Split, Turning
@@ -139,7 +139,7 @@ class TurningTables:
         for (road, to), pocket in (rule.pockets or {}).items():
             if to in ways and ways.index(to) in used[incoming.index(road)]:
                 pockets.setdefault(road, {})[ways.index(to)] = pocket
-        scheduled = any(type(part) is not float for row in (rule.fractions or {}).values() for part in row.values())
+        scheduled = any(map(_has_schedule, _splits(node, ways)))
         return Intersection(
             node.name,
             [self._traffic.network.roads[road] for road in incoming],
@@ -148,10 +148,17 @@ class TurningTables:
             self._weights(node),
             scheduled and self._traffic.kind == Kind.TURNS,
             pockets,
-            conflicts(rule.give_way, [(road, way) for road in incoming for way in ways]) if rule.give_way else {},
+            self._conflicts(node, ways, counts) if rule.give_way else {},
             counts=counts,
             has_traffic=[not rule.give_way or self._traffic.taken.has_road(road) for road in incoming],
         )
+
+    def _conflicts(self, node: Turning, ways: list[str], counts: list[dict[int, int]]) -> Conflicts:
+        """Nobody waits for a turn that is not taken, so its green does not take away another's protection."""
+        listed = ((road, ways[column]) for road, own in zip(node.incoming, counts, strict=True) for column in own)
+        taken = {turn for turn in listed if self._traffic.taken.has_turn(*turn)}
+        found = conflicts(node.turns.give_way, [(road, way) for road in node.incoming for way in ways])
+        return {turn: (sign, [own for own in majors if own in taken]) for turn, (sign, majors) in found.items()}
 
     def _weights(self, node: Turning) -> list[float]:
         roads, priority = self._traffic.network.roads, node.turns.priority
@@ -179,7 +186,18 @@ class TurningTables:
 
 def _splits(node: Turning, ways: list[str]) -> list[Split]:
     """A road that only trips take has no fractions, and any will do."""
-    return [node.split_of(road) or {ways[0]: 1.0} for road in node.incoming]
+    splits = [node.split_of(road) or {ways[0]: 1.0} for road in node.incoming]
+    for number, split in enumerate(splits):
+        if _has_schedule(split):  # one that is always zero must not cut steps, or have turns counted apart
+            splits[number] = used = {way: part for way, part in split.items() if not is_zero(part)}
+            if not _has_schedule(used):
+                what = f"Node {node.name!r}: the turning fractions of {node.incoming[number]!r}"
+                check_sum(sum(used.values()), what)
+    return splits
+
+
+def _has_schedule(split: Split) -> bool:
+    return any(type(part) is not float for part in split.values())
 
 
 def _constant_parts(rows: list[Split], ways: list[str]) -> list[float] | None:

@@ -92,9 +92,14 @@ def summed(table: pd.DataFrame, by: str, units: Units) -> pd.DataFrame:
     return table
 
 
-def _shares(amounts: Any, otherwise: Any = None) -> Any:
+def _trickle(road: Passage) -> float:
+    """So few vehicles are lost in the tolerance of its counts."""
+    return 1e-3 * road.capacity * road.record.dt
+
+
+def _shares(amounts: Any, otherwise: Any = None, least: float = 0.0) -> Any:
     amounts = np.maximum(amounts, 0.0)
-    if amounts.sum() > 0:
+    if amounts.sum() > least:
         return amounts / amounts.sum()
     return np.full(amounts.size, 1 / amounts.size) if otherwise is None else otherwise
 
@@ -179,7 +184,7 @@ def _rows(last: Passage, road: Passage, first: Passage, table: _Period) -> Itera
     usual = _shares(
         np.array([turn.joined.vehicles[-1] for turn in turns]), _shares(np.array([t.fraction for t in turns]))
     )
-    shares = _shares(np.array([turn.joined.gain(start, end) for turn in turns]), usual)
+    shares = _shares(np.array([turn.joined.gain(start, end) for turn in turns]), usual, _trickle(road))
     delay = delay_in(last, start, end)
     kept = np.array([turn.joined.area(start, end) - turn.passed.area(start, end) for turn in turns]).clip(0.0)
     delays = delay * _shares(kept + shares * max(delay - kept.sum(), 0.0), shares)
@@ -190,7 +195,7 @@ def _rows(last: Passage, road: Passage, first: Passage, table: _Period) -> Itera
     period, came = busy[1] - busy[0], road.entered.gain(*busy) + (road.initial if busy[0] == 0 else 0.0) + kept_out
     flows = dict(zip(turns, shares * max(came / period, discharge(road, *busy) or 0.0), strict=True))
     signalised = road.is_signalised(start, end)
-    groups = lane_groups(road, flows, at_inflow, *busy)
+    groups = lane_groups(road, flows, at_inflow, table.spillback.approaches(road), *busy)
     chances = random_delays_by_turn(groups, flows, busy, signalised)
     for index, back in enumerate(backs_by_turn(last, start, end)):
         turn = turns[index]
@@ -225,7 +230,7 @@ def _wait_to_enter(road: Passage, turned_into: float, start: float, end: float) 
         return 0.0, 0.0
     demanded, admitted = road.timeline.entrance(node, road.index)
     entered, total = road.entered.gain(start, end), admitted.gain(start, end)
-    if min(entered, total) <= 1e-3 * road.capacity * road.record.dt:  # a trickle into a jam has no mean wait
+    if min(entered, total) <= _trickle(road):  # a trickle into a jam has no mean wait
         return 0.0, 0.0
     share = min(max(entered - turned_into, 0.0) / total, 1.0)
     waited = max(demanded.area(start, end) - admitted.area(start, end), 0.0)

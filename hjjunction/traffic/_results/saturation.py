@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjjunction._base.checks import Array
-from hjjunction._kernels.road.records import RoadTrace
-from hjjunction.traffic._lowering.recording import ROAD_TRACES
-from hjjunction.traffic._model.free_flow import free_time
 from hjjunction.traffic._results.curves import covered, overlap
 from hjjunction.traffic._results.greens import unused_greens
 from hjjunction.traffic._results.passage import Passage, TurnPassage
@@ -61,8 +58,9 @@ def busy_period(road: Passage, demand: Span, at_inflow: bool, start: float, end:
 
 
 def lane_groups(
-    road: Passage, flows: dict[TurnPassage, float], at_inflow: bool, start: float, end: float
+    road: Passage, flows: dict[TurnPassage, float], at_inflow: bool, approaches: list[Passage], start: float, end: float
 ) -> dict[TurnPassage, LaneGroup]:
+    """`approaches` are all that bring traffic to the road's node."""
     groups: dict[Any, list[TurnPassage]] = {}
     for turn in road.turns:
         key = road.keeps_vehicles and (turn.has_pocket and turn.to, turn.gives_way, road.green(turn.to).tobytes())
@@ -71,7 +69,7 @@ def lane_groups(
     cycles = _whole_cycles(road, start, end) or (start, end)
     gaps = cycles
     if any(turn.gives_way for turn in road.turns):
-        gaps = _whole_cycles(road, start + _time_to_arrive(road, start, end), end) or cycles
+        gaps = _whole_cycles(road, start + _time_to_arrive(approaches, start, end), end) or cycles
     loads = {}  # of each group, with its greatest greens and as run
     for group in groups.values():
         span = gaps if group[0].gives_way else cycles
@@ -133,17 +131,15 @@ def discharge(road: Passage, start: float, end: float) -> float | None:
     return cycles and road.exited.gain(*cycles) / (cycles[1] - cycles[0])
 
 
-def _time_to_arrive(road: Passage, start: float, end: float) -> float:
-    """How long the traffic of a period takes to reach the road's node. The gaps until then are not those that it meets.
+def _time_to_arrive(approaches: list[Passage], start: float, end: float) -> float:
+    """How long the traffic of a period takes to reach a node. The gaps until then are not those that it meets.
 
-    The first vehicles on each road show that time, unless they set off late.
+    The first vehicles on each approach show that time, unless they set off late.
     """
-    record, times = road.record, [0.0]
-    for index in record.incoming[record.to_node[road.index]]:
-        entered = road.timeline.count(ROAD_TRACES * index + RoadTrace.ENTERED, 0.0)
-        if entered.vehicles[-1] > _FIRST:
-            drive = free_time(float(record.length[index]), record.diagrams[index], record.units)
-            arrival = float(entered.time_of(np.array([_FIRST]))[0]) + drive
+    times = [0.0]
+    for road in approaches:
+        if road.due.vehicles[-1] > _FIRST:
+            arrival = max(float(road.due.time_of(np.array([_FIRST]))[0]), 0.0)
             times.append(arrival - start if arrival > start else arrival)
     return _SMEAR * max(time for time in times if time <= min((end - start) / 3, _SHORTEST))
 

@@ -2,7 +2,8 @@
 
 A road hands delay on to a road after it in two ways. Where a plain node only cuts a street, it hands on all. Elsewhere
 it hands on what it would have been spared, had the queue of the next road never reached back to it. A turn that has a
-signal or gives way hands on nothing. So each second of delay ends up at one junction.
+signal or gives way hands on nothing. So each second of delay ends up at one junction. A standstill has no junction that
+serves it, so every approach that waits for one keeps its own delay.
 """
 
 from collections import defaultdict
@@ -68,6 +69,8 @@ class Spillback:
         cuts = self._off_rings([Handover(road, to.name, 1.0) for road in roads if (to := self._continuation(road))])
         self._cuts, continued = {cut.to: cut.road for cut in cuts}, {cut.road.name for cut in cuts}
         others = [own for road in roads if road.name not in continued for own in self._handovers(road)]
+        locked = self._at_a_standstill(cuts + others)
+        others = [own for own in others if own.to not in locked]
         self.into: dict[str, list[Handover]] = {road.name: [] for road in roads}
         self.parts: dict[str, float] = defaultdict(float)  # by road, all that it hands on
         for handover in cuts + [own for own in self._off_rings(cuts + others) if own.road.name not in continued]:
@@ -88,6 +91,12 @@ class Spillback:
         if road.name not in self._uncut:
             self._uncut[road.name] = Approach(self.pieces(road)) if road.name in self._cuts else road
         return self._uncut[road.name]
+
+    def approaches(self, road: Passage) -> list[Passage]:
+        """The `uncut` roads that end where it does."""
+        record = road.record
+        names = (record.roads[index] for index in record.incoming[record.to_node[road.index]])
+        return [self.uncut(self._named[name]) for name in names if name in self._named]
 
     def held_back(self, road: Passage, start: float, end: float) -> float:
         """How many more vehicles wait on an `uncut` road for the queues after it at a time's end than at its start."""
@@ -146,6 +155,15 @@ class Spillback:
             queues = (_vertical_queue(t, came - np.where(on, left, most)) for on in (held, by_itself, False))
             self._backlogs[road] = _Backlog(*queues)
         return self._backlogs[road]
+
+    def _at_a_standstill(self, handovers: list[Handover]) -> set[str]:
+        """The roads of a gridlock that began before the period's end, and all whose queues lead to them."""
+        gridlock = next(iter(self._named.values())).record.gridlock
+        found = new = set(gridlock.roads) if gridlock and gridlock.time < self._period[1] else set()
+        while new:
+            new = {own.road.name for own in handovers if own.to in new} - found
+            found = found | new
+        return found
 
     def _off_rings(self, handovers: list[Handover]) -> list[Handover]:
         """The roads of a ring that blocks itself each keep their own."""

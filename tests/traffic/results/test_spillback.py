@@ -119,3 +119,19 @@ def test_delay_is_only_moved_and_never_charged_twice(seed):
     table, totals = result.movement_table(), report.compare(result, result).totals["after"]
     assert table["total_full_delay"].sum() == pytest.approx(totals["full_delay"], rel=1e-6, abs=1e-3)
     assert (table[["mean_delay", "entry_delay", "spillback_delay"]].sum(axis=1) > -1e-6).all()
+
+
+@pytest.mark.filterwarnings("ignore:Gridlock")
+def test_approaches_that_wait_for_a_locked_ring_keep_their_delay():
+    network = tr.Network()
+    for name in ("ab", "bc", "cd", "dc", "de", "bf"):
+        network.add_road(name, *name, 150, URBAN)
+    network.set_node("a", tr.Inflow(1700))
+    network.set_node("b", tr.Turns({"ab": {"bc": 0.9, "bf": 0.1}}))
+    network.set_node("d", tr.Turns({"cd": {"dc": 0.8, "de": 0.2}}))
+    result = tr.simulate(network, 1800)
+    assert set(result.gridlock.roads) == {"cd", "dc"}
+    for period in [(0, None), (1200, 1800)]:
+        table = result.movement_table(*period, by="approach").droplevel("node").loc[["ab", "bc", "cd", "dc"]]
+        assert table["level_of_service"].tolist() == ["F"] * 4
+        assert table["spillback_delay"].tolist() == pytest.approx([0] * 4, abs=1e-6)

@@ -12,7 +12,6 @@ from hypothesis import Phase, given, settings
 
 import hjjunction as hj
 from hjjunction import traffic as tr
-from hjjunction._kernels import IN_USE
 
 pytestmark = pytest.mark.slow
 END, PERIOD = 150.0, (40.0, 120.0)
@@ -164,11 +163,7 @@ def unrolled_steps(rng):
 
 
 def controller(rng):
-    """It sets meters, speed limits and signals.
-
-    Only a scheduled limit has counts at the ends of its stretch, which sharpen queues and the tables of a period.
-    So those are compared where the limits are for whole roads.
-    """
+    """It sets meters, speed limits and signals."""
     network = any_network(rng)
     bare = rebuilt(network, lambda part: replace(part, signal=None) if isinstance(part, tr.Turns) else part)
     scheduled, plans, in_stretches = network.copy(), {}, rng.random() < 0.5
@@ -190,12 +185,7 @@ def controller(rng):
                 simulation.set_meter(road, rate if simulation.t == start else None)
                 simulation.set_speed_limit(road, limit if simulation.t == start else None, stretch)
 
-    def view(name, table):
-        if not in_stretches:
-            return table
-        return table[:0] if name.endswith("period") else table.drop(columns=table.filter(like="queue").columns)
-
-    return differences(run(scheduled), run(bare, controller=control, control_interval=10), view)
+    return differences(run(scheduled), run(bare, controller=control, control_interval=10))
 
 
 def trips_for_fractions(rng):
@@ -230,8 +220,8 @@ def cut_road(rng):
         replace(road, name=first, to_node="cut", length=length, density=density[:face]),
         replace(road, from_node="cut", length=road.length - length, density=density[face:]),
     ]
-    roads = [parts[0] if own is road else own for own in network.roads.values()]
-    twin = rebuilt(network, roads=[*roads, parts[1]])
+    # The roads keep their order, which breaks ties at a node of shares.
+    twin = rebuilt(network, roads=[new for own in network.roads.values() for new in (parts if own is road else [own])])
     twin.set_node(road.from_node, rebuilt_rule(network, road.from_node, road.name, first))
     twin.set_capacity_drop(first, network.capacity_drops.get(road.name, 0.0))
     cut = run(twin)
@@ -275,10 +265,7 @@ def test_idle_change_leaves_every_table_as_it_is(change, seed):
         case_checked()
 
 
-NOT_YET = pytest.mark.xfail(IN_USE == "baseline", reason="without FMA, some figures agree to only five digits")
-
-
-@pytest.mark.parametrize("seed", [1005, pytest.param(1009, marks=NOT_YET), 1015, pytest.param(1027, marks=NOT_YET)])
+@pytest.mark.parametrize("seed", [1005, 1009, 1015, 1027])
 def test_unused_parts_do_not_change_what_informed_drivers_do(seed):
     """Between them these have a skipped phase, waits that reach their bound, and origins with a road to nowhere."""
     assert any_network(np.random.default_rng(seed)).rerouting
@@ -288,3 +275,15 @@ def test_unused_parts_do_not_change_what_informed_drivers_do(seed):
 @pytest.mark.parametrize("seed", [3, 13, 25])
 def test_cut_road_keeps_its_queue_on_a_ring_from_the_start_and_at_an_origin(seed):
     assert cut_road(np.random.default_rng(seed)) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "seed"),
+    [
+        pytest.param(unused_parts, 1019, id="a sign names a road with an unused turn"),
+        pytest.param(unused_parts, 2017, id="a road stands for a whole period"),
+        pytest.param(cut_road, 115, id="gaps count from the arrival of a cut road's traffic"),
+    ],
+)
+def test_idle_change_where_two_features_meet(change, seed):
+    assert change(np.random.default_rng(seed)) == []
