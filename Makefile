@@ -7,10 +7,15 @@ SOURCES = setup.py pyproject.toml $(shell find hjjunction/_kernels -name '*.pyx'
 ENGINE_TESTS = tests/engine tests/hj tests/traffic/run tests/traffic/trips
 # There is a worker on every core, so a thread that spins while it waits would only slow another.
 PYTEST = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+# The newest pip is installed sooner than Python's bundled one, and is quicker. This way needs a pip outside to fetch it.
+QUICK_VENV = $(PYTHON) -m venv --without-pip $(VENV) && $(PYTHON) -m pip --python $(BIN)/python install -q pip
+# Packages are installed uncompiled, and Python compiles the few modules that are used. It must be free to keep them.
+export PIP_COMPILE = 0
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo build tools test test-slow lint docs wheel bench clean
 
-demo: build
+demo: $(VENV)/needed
 	$(BIN)/hjjunction demo --out out/demo --overwrite
 
 build: $(VENV)/built
@@ -20,9 +25,9 @@ tools: $(VENV)/extra-test $(VENV)/extra-lint $(VENV)/extra-docs
 test: $(VENV)/extra-test
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/extra-test
+test-slow: $(VENV)/extra-test $(VENV)/built
 	$(PYTEST) -m slow
-	HJJUNCTION_KERNELS=baseline $(PYTEST) $(ENGINE_TESTS)
+	HJJUNCTION_KERNELS=baseline $(PYTEST) -m "not one_build" $(ENGINE_TESTS)
 
 lint: $(VENV)/extra-test $(VENV)/extra-lint
 	PATH="$(abspath $(BIN)):$$PATH" ci/lint.sh
@@ -42,14 +47,18 @@ clean:
 	rm -rf $(VENV) build dist wheelhouse docs/_build docs/gallery *.egg-info
 	find hjjunction -name '*.so' -delete
 
-# Python compiles the few modules of other packages that are used when it first imports them.
-$(VENV)/built: $(SOURCES)
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q --no-compile -e .
-	$(BIN)/python -m compileall -q hjjunction
+# All that runs on this processor. An older build for the other instruction set would not match it, and so is removed.
+$(VENV)/needed: $(SOURCES)
+	test -x $(BIN)/pip || { $(QUICK_VENV); } 2>/dev/null || $(PYTHON) -m venv $(VENV)
+	find hjjunction -name 'baseline.*.so' -delete -o -name 'avx2.*.so' -delete
+	HJJUNCTION_PART=needed $(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/extra-%: $(VENV)/built
+$(VENV)/built: $(VENV)/needed
+	HJJUNCTION_PART=spare $(BIN)/pip install -q --no-deps -e .
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/needed
 	$(BIN)/python ci/requirements.py $* > $@.txt
-	$(BIN)/pip install -q --no-compile -r $@.txt
+	$(BIN)/pip install -q -r $@.txt
 	touch $@

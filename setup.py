@@ -4,8 +4,10 @@ The adjoint is C++, and all else is C.
 
 HJJUNCTION_OPENMP=0 builds without threads. HJJUNCTION_CHECKED=1 keeps Cython's bounds checks.
 HJJUNCTION_ENGINES=hj (or road,routes) builds that engine alone, with what is common.
+HJJUNCTION_PART=needed leaves out the instruction set that this processor does not use, and =spare builds only that.
 """
 
+import gc
 import multiprocessing
 import os
 import platform
@@ -21,6 +23,7 @@ from setuptools.errors import CCompilerError
 KERNELS = Path("hjjunction/_kernels")
 SHARED = "hjjunction._kernels.common.cython_support"  # Cython's own code, which every module would else compile again
 CHECKED = os.environ.get("HJJUNCTION_CHECKED") == "1"
+PART = os.environ.get("HJJUNCTION_PART", "")
 
 # The three "-f...math/zeros" flags let `a if a < b else b` become a vector minimum. None of them reorders sums,
 # and contraction is off (the source says where to fuse), so vector and scalar code give the same bits.
@@ -30,7 +33,7 @@ FLAGS = {"unix": UNIX_FLAGS, "msvc": ["/O2", "/fp:precise"]}
 # Most of a module is Cython's glue, which takes far longer to compile at the engines' level, and gains nothing by it.
 ENGINE_LEVEL, LOOP_LEVEL, GLUE_LEVEL = ["-O3", "-funroll-loops"], ["-O2", "-ftree-vectorize"], ["-O1"]
 LEVELS = {"avx2": ENGINE_LEVEL, "baseline": ENGINE_LEVEL, "engine": ["-O3"], "cython_support": GLUE_LEVEL}
-LEVELS |= {name: ["-O0"] for name in ("records", "roads", "graph")}  # these only name types
+LEVELS |= {name: ["-O0"] for name in ("records", "roads", "graph", "chain")}  # these only name types and tables
 AVX2_FLAGS = {"unix": ["-mavx2", "-mfma"], "msvc": ["/arch:AVX2"]}
 OPENMP_FLAGS = {"unix": (["-fopenmp"], ["-fopenmp"]), "msvc": (["/openmp"], [])}
 
@@ -40,6 +43,14 @@ def targets_x86_64() -> bool:
     if architectures:
         return architectures == ["x86_64"]
     return platform.machine().lower() in ("x86_64", "amd64") and "universal" not in sysconfig.get_platform()
+
+
+def is_spare(source: Path) -> bool:
+    """Whether this processor has no use for the module. Only Linux tells, so elsewhere every module is needed."""
+    facts = Path("/proc/cpuinfo")
+    if source.stem not in ("baseline", "avx2") or not facts.exists():
+        return False
+    return source.stem == ("baseline" if {"avx2", "fma"} <= set(facts.read_text().split()) else "avx2")
 
 
 class BuildKernels(build_ext):
@@ -78,7 +89,8 @@ class BuildKernels(build_ext):
 def is_wanted(source: Path) -> bool:
     engines = os.environ.get("HJJUNCTION_ENGINES")
     chosen = not engines or source.relative_to(KERNELS).parts[0] in ("common", *engines.split(","))
-    return chosen and (source.stem != "avx2" or targets_x86_64())
+    in_part = {"": True, "needed": not is_spare(source), "spare": is_spare(source)}[PART]
+    return chosen and in_part and (source.stem != "avx2" or targets_x86_64())
 
 
 extensions = [
@@ -101,8 +113,11 @@ directives = {
     "auto_pickle": False,
     "binding": False,
 }
+if PART != "spare":
+    extensions.insert(0, Extension(SHARED, [f"{SHARED.replace('.', '/')}.c"]))
+gc.set_threshold(200_000)  # Cython's trees stay in use, so looking through them for garbage only takes time
 modules = cythonize(
-    [Extension(SHARED, [f"{SHARED.replace('.', '/')}.c"]), *extensions],
+    extensions,
     shared_utility_qualified_name=SHARED,
     compiler_directives=directives,
     build_dir=f"build/cython{'-checked' * CHECKED}",
