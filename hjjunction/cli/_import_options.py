@@ -44,14 +44,23 @@ import_options = together(
         "--through-zones/--no-through-zones", default=None, help="Let routes pass zones [as the format has it]."
     ),
     click.option(
+        "--counts",
+        type=click.Path(path_type=Path),
+        multiple=True,
+        callback=lambda _context, _option, paths: list(paths) or None,
+        metavar="FILE",
+        help="Estimate the trips from these counts, starting from any demand. Repeat it for several files.",
+    ),
+    click.option("--hold-out", type=float, metavar="SHARE", help="The part of the sites that test the estimate [0.2]."),
+    click.option(
         "--synthetic", is_flag=True, default=None, help="Make up the trips and signal timings that are missing."
     ),
     click.option("--seed", type=int, metavar="N", help="Of the synthetic trips [0]."),
     click.option("--period", type=float, metavar="S", help="Seconds over which the trips set off [3600]."),
     click.option(
         "--routing",
-        type=click.Choice(["equilibrium", "free-flow", "dynamic"]),
-        help="Static equilibrium, the quickest on empty roads, or dynamic equilibrium [equilibrium].",
+        type=click.Choice(["equilibrium", "free-flow", "dynamic", "fitted"]),
+        help="Static equilibrium, quickest on empty roads, dynamic equilibrium, or fitted to counts [equilibrium].",
     ),
     click.option("--destinations", is_flag=True, default=None, help="Keep each trip's destination, for trips.csv."),
     click.option("--free-routes", is_flag=True, default=None, help="Let SUMO's vehicles choose their own routes."),

@@ -25,6 +25,7 @@ from hjjunction.cli._common import (
     threads_option,
     together,
 )
+from hjjunction.cli._fit import FIT_FILES, fit_files, write_fit
 from hjjunction.cli._flags import naming_idle_flags
 from hjjunction.cli._import_options import import_options
 from hjjunction.cli._movements import controlled_nodes, write_movements
@@ -45,7 +46,7 @@ _HOUR = 3600.0  # an imported network has that long of demand by default, and th
 _TO_LOOK_AT = ("report.html", "roads.geojson", "map.png", "totals.png", "network_diagram.png")
 _FILES = Files(
     always=("summary.json", "roads.csv", "movements.csv", "network.csv", "result.nc", *_TO_LOOK_AT),
-    sometimes=("intersections.csv", "detectors.csv", "trips.csv", "equilibrium.csv", "import.txt"),
+    sometimes=("intersections.csv", "detectors.csv", "trips.csv", "equilibrium.csv", "import.txt", *FIT_FILES),
 )
 
 
@@ -88,7 +89,9 @@ def _load(
             demand = demand[-1:]
         if len(demand) == 1:
             importing["demand"] = demand[0]
-        with reading(path, *demand):
+        if "counts" in importing:
+            importing["fit_options"] = {"dt": dt}
+        with reading(path, *demand, *importing.get("counts", [])):
             imported = io.read_network(path, demand_scale=scale, progress=progress, encoding=encoding, **importing)
         steps = {id(trips.profile): trips.profile for trips in imported.network.trips}.values()
         last = max((max(own) for own in steps if isinstance(own, dict)), default=importing.get("period", _HOUR))
@@ -116,10 +119,13 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
     OSMnx .graphml file, or SUMO's .sumocfg or .net.xml.
     """
     non_negative(warm_up, "--warm-up")
-    with staged_output(out, path.resolve().stem, _FILES, overwrite, options["demand"] or [], path) as output:
+    inputs = [*(options["demand"] or []), *(options["counts"] or [])]
+    with staged_output(out, path.resolve().stem, _FILES, overwrite, inputs, path) as output:
         folder = output.folder
         if is_published(path):
             output.expect("import.txt")
+        for name in (of_fit := fit_files(options)):
+            output.expect(name)
         with naming_idle_flags():
             drivers = Drivers.take_from(options)
             scenario, report = _load(path, not quiet, drivers, **options)
@@ -135,6 +141,8 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
             raise InputError(
                 f"--warm-up is {warm_up:g}, but the run ends at {scenario.t_end:g}. Lower it, or raise --t-end."
             )
+        if fit := report and report._fit:
+            click.echo(f"{fit}\n")
         if report is not None:
             click.echo(f"{report}\n")
             (output / "import.txt").write_text(f"{report}\n", encoding="utf-8")
@@ -144,7 +152,9 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
             tables = RunTables(result, warm_up)
             write_csv(tables.roads.reset_index(), output / "roads.csv")
             worst_turns = write_movements(tables, scenario.network, output)
-            _write(tables, output, path.resolve().name, provenance := Provenance.of([result], report))
+            _write(tables, output, path.resolve().name, provenance := Provenance.of([result], report), fit)
+            if fit:
+                write_fit(fit, of_fit, scenario, result, output)
             trips = drivers.write(tables, output)
     if provenance.label and report is None:
         click.echo(f"{provenance.label}.\n")
@@ -161,7 +171,7 @@ def _running(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
 
 
-def _write(tables: RunTables, output: Output, title: str, provenance: Provenance) -> None:
+def _write(tables: RunTables, output: Output, title: str, provenance: Provenance, fit: Any = None) -> None:
     from hjjunction import plot
     from hjjunction.report._geojson import run_geojson
     from hjjunction.report._run_page import run_page
@@ -173,7 +183,7 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
         write_csv(result.detector_table(warm_up), output / "detectors.csv")
     io.write_result(output / "result.nc", result)
     (output / "roads.geojson").write_bytes(run_geojson(tables, provenance))
-    (output / "report.html").write_bytes(run_page(tables, title, provenance))
+    (output / "report.html").write_bytes(run_page(tables, title, provenance, fit))
     save_map(plot.network(result).figure, output / "map.png", title, provenance.caption)
     save_figure(plot.totals(result).figure, output / "totals.png", provenance.label)
     save_figure(plot.network_diagram(result).figure, output / "network_diagram.png", provenance.label)

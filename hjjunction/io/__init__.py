@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from hjjunction._base.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from hjjunction.io._counts import read_counts
+    from hjjunction.io._counts.reader import read_counts
     from hjjunction.io._detectors.reader import read_detectors
     from hjjunction.io._networks.common.imported import ImportedNetwork
     from hjjunction.io._networks.common.report import ImportReport
@@ -24,7 +24,7 @@ else:
     __getattr__, __dir__ = lazy_names(
         __name__,
         {
-            "_counts": ["read_counts"],
+            "_counts.reader": ["read_counts"],
             "_detectors.reader": ["read_detectors"],
             "_networks.common.imported": ["ImportedNetwork"],
             "_networks.common.report": ["ImportReport"],

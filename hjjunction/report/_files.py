@@ -11,12 +11,12 @@ from hjjunction.report._geojson import comparison_geojson, run_geojson
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_page import run_page
 from hjjunction.report._run_tables import RunTables
-from hjjunction.traffic import Result
+from hjjunction.traffic import Result, TripFit
 
 
 def write_html(
     path: PathLike,
-    result: Result | Comparison,
+    result: Result | Comparison | TripFit,
     *,
     title: str | None = None,
     imported: ImportReport | None = None,
@@ -29,24 +29,25 @@ def write_html(
     ----------
     path : str or Path
         The file. It appears only once it is complete.
-    result : Result or Comparison
-        A run, or what `compare` returned.
+    result : Result, Comparison or TripFit
+        A run, what `compare` returned, or a fit of trips, whose page also compares its run with the counts.
     title : str, optional
         The page's heading.
     imported : ImportReport, optional
-        The ``report`` of an imported network. The page then lists what the import assumed.
+        The ``report`` of an imported network. The page then lists what the import assumed, and shows any counts.
     start : float
         Leave the time (s) before this out of a run's tables.
     overwrite : bool
         Replace a file that is there.
     """
+    fit, result = (result, result.result) if isinstance(result, TripFit) else (getattr(imported, "_fit", None), result)
     subject, provenance = _subject(result, start), _provenance(result, imported)
     title = None if title is None else instance(title, str, "title", "text")
     with staged_file(path, overwrite) as scratch:
         if isinstance(subject, Comparison):
             scratch.write_bytes(comparison_page(subject, title, provenance))
         else:
-            scratch.write_bytes(run_page(subject, title, provenance))
+            scratch.write_bytes(run_page(subject, title, provenance, fit))
 
 
 def write_geojson(

@@ -143,10 +143,12 @@ def _assumptions(provenance: Provenance) -> str:
 def page(title: str, subtitle: str, alerts: Iterable[str], totals: str, data: Json, provenance: Provenance) -> bytes:
     """`totals` is HTML. The page's policy lets no script run but its own, and lets nothing be fetched."""
     folder = resources.files("hjjunction.report") / "page"
-    own = "\n".join((folder / name).read_text("utf-8") for name in ("map.js", "streets.js", "tables.js", "page.js"))
+    own = "\n".join(
+        (folder / name).read_text("utf-8") for name in ("map.js", "streets.js", "tables.js", "counts.js", "page.js")
+    )
     library = get_plotlyjs().replace("</script", r"<\/script")
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in (library, own))
-    labels = [tag("p", f"{provenance.label}. The figures say nothing of the real traffic.", "alert synthetic")]
+    labels = [tag("p", provenance.alert, "alert synthetic")]
     text = Template((folder / "page.html").read_text("utf-8")).substitute(
         scripts=" ".join(f"'sha256-{digest}'" for digest in digests),
         style=(folder / "page.css").read_text("utf-8"),

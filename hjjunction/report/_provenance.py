@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _FOLDER = re.compile(r"(?<![^\s'])(?:/|[A-Za-z]:\\)[^\s']*[/\\](?=[^\s/\\]+\.\w)")  # of a file with a full path
 _PARTS = {"trips": "trips", "signals": "signal timings"}
-_MEANINGS = {"synthetic": "made up, not measured"}
+_MEANINGS = {"synthetic": "made up, not measured", "estimated": "fitted to counts, not surveyed"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,13 @@ class Provenance:
     @property
     def label(self) -> str:
         return ". ".join(f"{kind.upper()} {parts}: {_MEANINGS[kind]}" for kind, parts in self.marked.items() if parts)
+
+    @property
+    def alert(self) -> str:
+        """The label, and what it means for the figures."""
+        if self.marked["synthetic"]:
+            return f"{self.label}. The figures say nothing of the real traffic."
+        return self.label and f"{self.label}. Other trips would fit the counts as well, and may give other delays."
 
     @property
     def caption(self) -> str:

@@ -1,10 +1,13 @@
 """What the web page of one run shows."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import RoadMap, period, round_below
+from hjjunction.report._counts import with_counts
 from hjjunction.report._intervals import intervals
 from hjjunction.report._numbers import amount, count, total_units
 from hjjunction.report._page import PLACES, ROAD, Column, Json, card, curve, layer, page, road_lines, table, tag
@@ -13,12 +16,15 @@ from hjjunction.report._run_tables import RunTables
 from hjjunction.traffic._model.units import Units
 from hjjunction.traffic._results.record import Record
 
+if TYPE_CHECKING:
+    from hjjunction.traffic import TripFit
+
 _CONGESTED = ("#9fb0bc", "#f2c230", "#f09030", "#dc4a22", "#a50f1b", "#3d0a24")
 _BUSY = ("#b5c7d3", "#74b3ce", "#3a8fc0", "#2166ac", "#2b3a8c", "#1a1147")
 _PERCENTAGES = (10, 25, 40, 60, 80)
 
 
-def run_page(tables: RunTables, title: str | None, provenance: Provenance) -> bytes:
+def run_page(tables: RunTables, title: str | None, provenance: Provenance, fit: "TripFit | None" = None) -> bytes:
     record = tables.result._record
     units, gates = record.units, tables.result.network_table()
     edges, layers = _layers(tables)
@@ -33,6 +39,7 @@ def run_page(tables: RunTables, title: str | None, provenance: Provenance) -> by
         ],
         "tables": _tables(tables),
     }
+    data = with_counts(data, fit, tables.result)
     subtitle = f"{how_many(len(record.roads), 'road[s]')}, simulated from {period(0.0, record.t_end, units)}."
     if tables.start:
         subtitle += f" The tables are for {period(tables.start, record.t_end, units)}, and all else for the whole run."

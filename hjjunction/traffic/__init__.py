@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from hjjunction.traffic._calibration.fit import fit_diagram
     from hjjunction.traffic._calibration.replay import Replay, replay
     from hjjunction.traffic._calibration.reproduce import Reproduction, reproduce
+    from hjjunction.traffic._calibration.trips.fit import fit_trips
+    from hjjunction.traffic._calibration.trips.outcome import TripFit
     from hjjunction.traffic._intersections.crossing import crossing
     from hjjunction.traffic._intersections.roundabout import roundabout
     from hjjunction.traffic._observed.estimate import estimate
@@ -57,6 +59,8 @@ else:
             "_calibration.fit": ["fit_diagram"],
             "_calibration.replay": ["Replay", "replay"],
             "_calibration.reproduce": ["Reproduction", "reproduce"],
+            "_calibration.trips.fit": ["fit_trips"],
+            "_calibration.trips.outcome": ["TripFit"],
             "_intersections.crossing": ["crossing"],
             "_intersections.roundabout": ["roundabout"],
             "_observed.estimate": ["estimate"],
@@ -118,6 +122,7 @@ __all__ = [
     "Trapezoidal",
     "Triangular",
     "TripDemand",
+    "TripFit",
     "Turns",
     "assign",
     "calibrate",
@@ -129,6 +134,7 @@ __all__ = [
     "exact",
     "fit_diagram",
     "fit_inflows",
+    "fit_trips",
     "gradient",
     "label_problem",
     "optimise_meters",

@@ -1,7 +1,7 @@
 """One entry to all the formats of networks."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from hjjunction._base.errors import InputError, warn
@@ -44,6 +44,7 @@ _FORMATS = (
     _Format(read_osm, lambda contents: contents.xml_root == "graphml", (".graphml",)),
     _Format(read_osm, lambda contents: contents.xml_root == "osm" or contents.is_pbf, (".osm", ".pbf")),
 )
+_OF_A_FIT = ("hold_out", "fit_options")
 _OTHER_XML = {"network": "MATSim or Vissim", "OpenDRIVE": "OpenDRIVE", "osmChange": "changes to OpenStreetMap"}
 _WHAT_IS_READ = (
     "A network is a GMNS folder (link.csv and node.csv), TNTP files (NAME_net.tntp), an OpenStreetMap extract "
@@ -70,10 +71,13 @@ def read_network(
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     through_zones: bool | None = None,
+    counts: Any = None,
+    hold_out: float | None = None,
+    fit_options: Mapping[str, Any] | None = None,
     synthetic: bool = False,
     seed: int | None = None,
     demand_scale: float = 1.0,
-    routing: Routing = "equilibrium",
+    routing: Routing | Literal["fitted"] = "equilibrium",
     destinations: bool = False,
     free_routes: bool = False,
     period: float | None = None,
@@ -117,15 +121,22 @@ def read_network(
         What the table's ids name. By default what its header says, or else whichever explains more of them.
     through_zones : bool, optional
         Whether routes may pass the nodes of zones. By default, as the format's convention has it.
+    counts : str, Path, list or DataFrame, optional
+        Estimate the trips from these counts, starting from the demand if there is any: see :doc:`/trips_from_counts`.
+        The trips keep their destinations, and the result has a ``fit``.
+    hold_out : float, optional
+        The part of the counted sites on which that estimate is tested; 0.2 by default.
+    fit_options : dict, optional
+        The ``interval``, ``scheme`` or ``dt`` of `~hjjunction.traffic.fit_trips`.
     synthetic : bool
         Make up what the files lack: trips, if there is no demand, and timings for signals that have none, except
         in SUMO's networks. The report labels both as synthetic.
     seed : int, optional
-        That of the synthetic trips; 0 by default.
+        That of the synthetic trips, or of the fit to counts; 0 by default.
     demand_scale : float
         Multiplies the trips, before they are routed.
-    routing : {"equilibrium", "free-flow"}
-        Static user equilibrium, or the quickest routes on empty roads.
+    routing : {"equilibrium", "free-flow", "fitted"}
+        Static user equilibrium, the quickest routes on empty roads, or routes that are fitted to the `counts`.
     destinations : bool
         Keep each trip's destination, in place of turning fractions: see :doc:`/trips`. The demand may then have a
         column of times.
@@ -133,6 +144,7 @@ def read_network(
         See `read_sumo`.
     period : float, optional
         The time (s) within which all trips set off. By default one hour, or until the steps of `profile` end in 0.
+        For `counts` that have no times, it is how long they lasted.
     profile : dict, array_like or callable, optional
         Relative rates of departure within the period. By default they are even.
     progress : bool
@@ -149,8 +161,19 @@ def read_network(
     reader, source = _detect(given.pop("path"))
     given |= {name: as_flag(given[name], option(name)) for name in ("synthetic", "give_way", "free_routes")}
     taken, usual = inspect.signature(reader).parameters, inspect.signature(read_network).parameters
-    imported = reader(source, **{name: value for name, value in given.items() if name in taken})
-    others, reason = [name for name in given if name not in taken], f"{imported.report.format} has no use for it"
+    own = {name: value for name, value in given.items() if name in taken}
+    if counts is not None:
+        from hjjunction.io._networks.fitting import with_fitted_trips
+
+        imported = with_fitted_trips(lambda **new: reader(source, **own | {n: new[n] for n in new if n in own}), given)
+    elif wanting := [option(name) for name in _OF_A_FIT if given[name] is not None] + ["'fitted'"] * (
+        str(routing) == "fitted"
+    ):
+        raise InputError(f"{wanting[0]} is for trips that are fitted to counts. Give {option('counts')} too.")
+    else:
+        imported = reader(source, **own)
+    others = [name for name in given if name not in (*taken, "counts", *_OF_A_FIT)]
+    reason = f"{imported.report.format} has no use for it"
     no_use_for(*others, since=reason)
     if idle := [option(name) for name in others if given[name] is not usual[name].default]:
         warn(f"{' and '.join(idle)} changed nothing: {reason}.")

@@ -11,7 +11,7 @@ const interval = () => part("time").valueAsNumber - 1;
 const withUnit = (text, unit) => (unit ? `${text} (${unit})` : text);
 
 function valueOf(layer, road, at) {
-  if (at < 0) return layer.values[road];
+  if (at < 0 || !layer.frames) return layer.values[road];
   layer.bytes ??= atob(layer.frames);
   const first = 2 * (at * map.roads + road);
   const level = layer.bytes.charCodeAt(first) + 256 * layer.bytes.charCodeAt(first + 1);
@@ -29,17 +29,17 @@ function periodName(at) {
   return at < 0 ? "Whole run" : `${clock(data.edges[at])} to ${clock(data.edges[at + 1])}`;
 }
 
-function drawLegend({ label, unit, breaks, colours }) {
+function drawLegend({ label, unit, breaks, colours, frames, blank = "no traffic" }) {
   const limits = breaks.map((limit) => figure(limit, breaks[0] < 0));
   const names = [`under ${limits[0]}`, ...limits.map((low, at) => (limits[at + 1] ? `${low} to ${limits[at + 1]}` : `${low} or more`))];
-  const keys = [...names, "no traffic"].map((name, at) => {
+  const keys = [...names, blank].map((name, at) => {
     const [key, swatch] = [element("span", name), element("i")];
     swatch.style.background = colours[at] ?? NO_TRAFFIC;
     key.prepend(swatch);
     return key;
   });
   if (map.faint.size) keys.push(element("span", "Connectors are faint."));
-  const when = interval() < 0 ? "" : `, ${periodName(interval())}`;
+  const when = interval() < 0 || !frames ? "" : `, ${periodName(interval())}`;
   part("legend").replaceChildren(element("b", withUnit(label, unit) + when), ...keys);
 }
 
@@ -139,6 +139,7 @@ async function start() {
   part("time").max = Math.max(data.edges.length - 1, 0);
   part("times").hidden = !data.edges.length;
   await Promise.all([map.start(), drawChart()]);
+  if (data.counts) await drawCounts(data.counts, map, findRoad);
   await redraw();
   drawMarks();
   for (const event of ["plotly_relayout", "plotly_afterplot"]) part("map").on(event, drawMarks);

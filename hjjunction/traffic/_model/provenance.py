@@ -7,7 +7,12 @@ from typing import Any
 from hjjunction._base.errors import InputError
 
 # Each part, with the sources that it may have.
-SOURCES = {"trips": ("synthetic",), "signals": ("synthetic",), "map": ("openstreetmap",), "drive_on": ("left",)}
+SOURCES = {
+    "trips": ("synthetic", "estimated"),
+    "signals": ("synthetic",),
+    "map": ("openstreetmap",),
+    "drive_on": ("left",),
+}
 
 
 def checked_provenance(given: Any) -> dict[str, str]:

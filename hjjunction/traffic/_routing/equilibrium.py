@@ -11,6 +11,7 @@ from hjjunction._engine.running import progress_bar
 from hjjunction.traffic._routing.static_costs import StaticCosts, dot
 
 USUAL_BPR = (0.15, 4.0)
+FITTED_GAP = 1e-3  # for trips that are fitted to counts, each of whose runs needs its own equilibrium
 LARGEST_POWER = 20.0
 MOST_ITERATIONS = 250  # for a gap of 1e-4
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -36,6 +36,7 @@ def _end_names(*words: str) -> tuple[str, ...]:
 
 ORIGIN, DESTINATION = _end_names("origin", "o", "orig", "from"), _end_names("destination", "d", "dest", "to")
 TRIPS = ("trips", "volume", "total", "demand", "flow", "value")
+ESTIMATED = "ESTIMATED from counts, between "  # zones or nodes
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Demand:
     blanks: int = 0
     times: Callable[[Notes], Array] | None = None  # reads each row's (start, end), if the table has them
     tables: tuple[Table, ...] = ()  # its lists of pairs, which may have further columns
+    is_estimated: bool = False  # then it is as a fit to counts wrote it, and its `ids` are sure
 
 
 def read_demand(demand: DemandLike | Table, matrices: list[str], lookup: str | None, notes: Notes) -> Demand:
@@ -119,9 +121,14 @@ def _has_pairs(table: Table) -> bool:
     return bool(table.find(*ORIGIN) and table.find(*DESTINATION))
 
 
+def labelled(trips: Any) -> Any:
+    """A fitted table with the column that says so, which a file needs in place of the frame's `attrs`."""
+    return trips.assign(source=ESTIMATED + ids) if (ids := trips.attrs.get("estimated")) else trips
+
+
 def _in_memory(demand: Any) -> Table:
     if hasattr(demand, "itertuples"):
-        table = Table.from_frame(demand, "demand")
+        table = Table.from_frame(labelled(demand), "demand")
         return table if _has_pairs(table) else Table.from_frame(demand.reset_index(allow_duplicates=True), "demand")
     rows = trip_rows(demand, "demand")
     columns = [[str(row[column]) for row in rows] for column in range(3)]
@@ -149,7 +156,13 @@ def _from_table(table: Table, matrices: list[str]) -> Demand:
     ids: Ids | None = "nodes" if "node" in words else "zones" if "zone" in words or "taz" in words else None
     blanks = int(np.isnan(values).sum())
     ends = table.ids(origin), table.ids(destination)
-    return Demand(*ends, counts[counts > 0], table.where, ids, blanks, time_reader(table), (whole,))
+    found = Demand(*ends, counts[counts > 0], table.where, ids, blanks, time_reader(table), (whole,))
+    source = table.find("source")
+    for kind in get_args(Ids):
+        if table.first(source) == ESTIMATED + kind and set(table.text(source)) == {ESTIMATED + kind}:
+            origins, destinations = ([re.sub("^'(?=[=+@-])", "", name) for name in own] for own in ends)
+            return replace(found, origins=origins, destinations=destinations, ids=kind, is_estimated=True)
+    return found
 
 
 def _is_matrix(table: Table) -> bool:

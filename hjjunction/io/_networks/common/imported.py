@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,13 @@ from hjjunction.traffic._model.names import as_flag, as_name
 from hjjunction.traffic._model.network import Network, descriptions_of, turning_at
 from hjjunction.traffic._model.rules import Turns
 from hjjunction.traffic._routing.assignment import USUAL_GAP, Assignment, checked_routing, route, shortfalls
+from hjjunction.traffic._routing.equilibrium import FITTED_GAP
 from hjjunction.traffic._routing.rules import all_phases
 from hjjunction.traffic._routing.static_costs import Costs
 from hjjunction.traffic._routing.trips import Trips, as_departures, gather_trips
+
+if TYPE_CHECKING:
+    from hjjunction.traffic import TripFit
 
 OF_A_TABLE = ("matrix", "zone_lookup", "demand_ids")
 OF_ROUTING = ("routing", "destinations", "through_zones", "toll_weight", "distance_weight")
@@ -50,11 +54,18 @@ class ImportedNetwork:
         What was assumed, defaulted and left out.
     assignment : Assignment
         The flows on the routes, and the trips that have none. Without demand, every flow is zero.
+    fit : TripFit or None
+        How well the trips match the counts, if they were fitted to any.
     """
 
     network: Network
     report: ImportReport
     assignment: Assignment
+    fit: "TripFit | None" = None
+    # What a fit needs of an import with its prior.
+    _costs: Costs | None = field(default=None, kw_only=True)
+    _zones: Mapping[str, Sequence[str]] = field(default_factory=dict, kw_only=True)
+    _of_demand: Sequence[str] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         return f"<ImportedNetwork from {self.report._heading}, in {self.network.units} units>"
@@ -121,6 +132,7 @@ class ImportOptions:
         self.has_sides = "drive_on" in given
         # Trips that keep their destinations avoid U-turns, and so load other roads.
         self.threads = thread_limit(None) if self.destinations else None
+        self.gap = USUAL_GAP
         self._read: Demand | None = None
 
     def nothing_made_up(self, notes: Notes) -> None:
@@ -134,6 +146,9 @@ class ImportOptions:
         given = own if self.demand is None else self.demand
         if self._read is None and given is not None:
             self._read = read_demand(given, self._matrices, self._lookup, notes)
+            if self._read.is_estimated:  # it is routed as its fit was
+                self.destinations, self.threads, self.gap = True, thread_limit(None), FITTED_GAP
+                self.ids = self.ids or self._read.ids
         return self._read
 
 
@@ -178,7 +193,7 @@ def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOp
     network._travel.no_through |= dict.fromkeys(sorted(closed))
     departures = trips.departures(options.departures, options.is_timed)
     routing, progress, threads = options.routing, options.progress, options.threads
-    assignment = route(network, trips, costs, departures, routing, parts.banned, closed, USUAL_GAP, progress, threads)
+    assignment = route(network, trips, costs, departures, routing, parts.banned, closed, options.gap, progress, threads)
     notes.counts.update(
         roads=len(network.roads),
         nodes=len(nodes),
@@ -195,7 +210,9 @@ def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOp
         notes.add(f"The assigned flows differ from those in {source} by {share:.2%} of their sum.")
     report = notes.finish()
     assignment.network.set_provenance({**network.provenance, **report._provenance})
-    return ImportedNetwork(assignment.network, report, assignment)
+    return ImportedNetwork(
+        assignment.network, report, assignment, _costs=costs, _zones=parts.zones, _of_demand=notes.demand_alerts
+    )
 
 
 def _set_rules(network: Network, parts: Parts, options: ImportOptions, notes: Notes) -> None:
@@ -238,12 +255,16 @@ def _trips(parts: Travel, options: ImportOptions, nodes: set[str], notes: Notes)
         return gather_trips([], [], np.zeros(0), {})
     counts = demand.counts * options.scale
     notes.counts["trips"] = float(counts.sum())
+    if demand.is_estimated:
+        notes.counts["estimated_trips"] = notes.counts["trips"]
+        notes.add("The trips are ESTIMATED: fitted to counts, and not surveyed. Other tables would fit them as well.")
     times = demand.times(notes) if options.destinations and demand.times else None
     if demand.times and not options.destinations:
         notes.add(f"The demand's column of times was not read. It needs {option('destinations')}.")
     if unread := dict.fromkeys(column for table in demand.tables for column in table.unread()):
         notes.add(f"Columns of the demand not read: {listed(unread, 40)}. {option('matrix')} names those with trips.")
-    return known_trips(demand, counts, zone_nodes(demand, parts.zones, nodes, options.ids, notes), times, notes)
+    with notes.of_demand():
+        return known_trips(demand, counts, zone_nodes(demand, parts.zones, nodes, options.ids, notes), times, notes)
 
 
 def _synthetic_trips(network: Network, costs: Costs, parts: Travel, options: ImportOptions, notes: Notes) -> Trips:
@@ -282,7 +303,7 @@ def _describe_routes(assignment: Assignment, options: ImportOptions, duration: f
                 f"They follow turning fractions. For trip times by pair, set {option('destinations')}; for routes that "
                 "follow the queues, use --routing dynamic."
             )
-    for message in shortfalls(assignment).values():
+    for message in shortfalls(assignment, options.gap).values():
         notes.alert(message)
     saturation = assignment.saturation
     worst = max(saturation, key=saturation.__getitem__)
@@ -292,7 +313,7 @@ def _describe_routes(assignment: Assignment, options: ImportOptions, duration: f
             f"The busiest road, {road}, is assigned {saturation[worst]:.0%} of its capacity, so only signals or a "
             "peak in the demand can cause delay."
         )
-    is_real = not notes.counts["synthetic_trips"]
+    is_real = not (notes.counts["synthetic_trips"] or notes.counts["estimated_trips"])
     if_real = f" or lengthen {option('period')} if the table is not for one hour" if is_real else ""
     notes.count(
         "overloaded_roads",

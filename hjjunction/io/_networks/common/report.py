@@ -2,7 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import SupportsInt
 
@@ -24,7 +25,7 @@ COUNTS = (
     *("centroids", "blank_trips", "repeated_ids"),
     *("cut_ways", "barriers", "restrictions", "restrictions_left_out", "synthetic_trips", "synthetic_signals"),
     *("other_vehicles", "trips_outside_period", "looping_trips", "lengthened_links", "signals_simplified"),
-    *("elements_not_read", "settings_not_read", "connected_roads", "pockets", "unusable_lanes"),
+    *("elements_not_read", "settings_not_read", "connected_roads", "pockets", "unusable_lanes", "estimated_trips"),
 )
 _LOOKS_LIKE = {"length": "len|dist", "speed": "sp(ee)?d|velo", "capacity": "cap", "lanes": "lane"}
 _BULLET = textwrap.TextWrapper(100, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
@@ -52,15 +53,18 @@ class ImportReport:
     counts: dict[str, float]
     notes: tuple[str, ...]
 
+    _fit = None  # of trips that were fitted to counts, for the page. It is no field.
+
     @property
     def _provenance(self) -> dict[str, str]:
         made_up = {part: "synthetic" for part in ("trips", "signals") if self.counts.get(f"synthetic_{part}")}
+        made_up |= {"trips": "estimated"} if self.counts.get("estimated_trips") else {}
         return made_up | ({"map": "openstreetmap"} if self.format == "OpenStreetMap" else {})
 
     @property
     def _heading(self) -> str:
         counts = self.counts
-        kind = "SYNTHETIC " if counts.get("synthetic_trips") else ""
+        kind = f"{self._provenance.get('trips', '').upper()} ".lstrip()
         parts = ", ".join(how_many(counts[f"{part}s"], f"{part}[s]") for part in ("road", "node", "zone"))
         return f"{self.source} ({self.format}): {parts}, {vehicle_count(counts['trips_routed'])} {kind}trips"
 
@@ -83,6 +87,7 @@ class Notes:
         self._notes: list[str] = []
         self._alerts: list[str] = []
         self._assumed: list[str] = []
+        self.demand_alerts: list[str] = []
 
     def add(self, note: str) -> None:
         self._notes.append(note)
@@ -92,6 +97,13 @@ class Notes:
         if note not in self._alerts:
             self._notes.append(note)
             self._alerts.append(note)
+
+    @contextmanager
+    def of_demand(self) -> Iterator[None]:
+        """The alerts within it are about the table of trips."""
+        before = len(self._alerts)
+        yield
+        self.demand_alerts += self._alerts[before:]
 
     def tell(self, number: SupportsInt, note: str, alert: bool = False, detail: str = "") -> None:
         """If `number` is not zero, a note that follows it, as in `how_many`. The file's own text goes in `detail`."""

@@ -77,15 +77,21 @@ def read_entries(grid: Grid, source: str, site: str | None = None) -> Sheet:
     return sheet
 
 
+def sites_in(grid: Grid, source: str) -> list[tuple[str, ...]]:
+    """Each with its cells in the columns of sites, such as an id and a name."""
+    rows = (own for block in find_blocks(grid, source) for own in _sites_of(block))
+    return [own for own in dict.fromkeys(rows) if any(own)]
+
+
+def _sites_of(block: Block) -> list[tuple[str, ...]]:
+    cells = block.cells[:, site_columns(block)].T
+    columns = [filled("" if TOTAL.fullmatch(cell) else cell.removesuffix(".0") for cell in own) for own in cells]
+    return list(zip(*columns, strict=True)) or [()] * len(block.cells)
+
+
 def _at_site(blocks: list[Block], site: str | None, source: str) -> list[Block]:
-    """A site is known by any of its columns, such as an id and a name."""
-
-    def sites_of(block: Block) -> list[tuple[str, ...]]:
-        cells = block.cells[:, site_columns(block)].T
-        columns = [filled("" if TOTAL.fullmatch(cell) else cell.removesuffix(".0") for cell in own) for own in cells]
-        return list(zip(*columns, strict=True)) or [()] * len(block.cells)
-
-    by_block = list(map(sites_of, blocks))
+    """A site is known by any of its columns."""
+    by_block = list(map(_sites_of, blocks))
     sites = [own for own in dict.fromkeys(own for rows in by_block for own in rows) if any(own)]
     chosen = [own for own in sites if site is None or site.casefold() in map(str.casefold, own)]
     if blocks and site is not None and not chosen:

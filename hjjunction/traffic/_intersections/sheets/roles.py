@@ -28,7 +28,11 @@ _YES, _NO = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
 
 
 def site_columns(block: Block) -> list[int]:
-    return _headed(block, _SITE)
+    return [index for index, heading in enumerate(block.headings) if names_sites(heading)]
+
+
+def names_sites(heading: str) -> bool:
+    return bool(_SITE.fullmatch(re.sub(r"[\W_]+", "", heading.casefold())))
 
 
 def _headed(block: Block, pattern: re.Pattern[str]) -> list[int]:

@@ -1,11 +1,9 @@
-"""Files of turning counts."""
-
-import datetime
+"""Sheets of turning counts."""
 
 import numpy as np
 import pandas as pd
 
-from hjjunction._base.checks import listed, positive
+from hjjunction._base.checks import listed
 from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction.io._files.paths import PathLike
 from hjjunction.io._files.text import TextFiles
@@ -13,68 +11,31 @@ from hjjunction.io._tables.cells import as_number, decimal_mark, is_ambiguous
 from hjjunction.io._tables.idle import no_use_for
 from hjjunction.io._tables.parsing import parse_grid
 from hjjunction.io._tables.workbooks import read_sheets, sheet_source
-from hjjunction.traffic._intersections.intervals import DAY, as_clock, checked_interval, intervals_of, is_range
+from hjjunction.traffic._intersections.intervals import DAY, as_clock, intervals_of, is_range
 from hjjunction.traffic._intersections.sheets.entries import Sheet, read_entries
 from hjjunction.traffic._intersections.sheets.labels import ALL, LIGHT, NO_VEHICLE, leg_in, sure_label_in
 from hjjunction.traffic._intersections.sheets.layout import Grid, as_grid
-from hjjunction.traffic._intersections.sheets.tally import Choice, Tally, tally
+from hjjunction.traffic._intersections.sheets.tally import Tally
 
 HEAVY_COLUMN = "{} of which heavy"
 
 
-def read_counts(
-    path: PathLike,
-    *,
-    sheet: str | None = None,
-    site: str | int | None = None,
-    day: str | datetime.date | None = None,
-    period: str | None = None,
-    interval: float | None = None,
-    pce: float | None = None,
-    encoding: str | None = None,
-) -> pd.DataFrame:
-    """Read turning counts, for `hjjunction.traffic.crossing` and `hjjunction.traffic.roundabout`.
+def read_grids(path: PathLike, sheet: str | None, files: TextFiles) -> tuple[dict[str, Grid], dict[str, str]]:
+    """By sheet: its cells, and its name in messages."""
+    sheets = chosen_sheets(path, sheet, files)
+    return {name: _cells(*own) for name, own in sheets.items()}, {name: own[1] for name, own in sheets.items()}
 
-    Parameters
-    ----------
-    path : str or Path
-        Delimited text or a workbook, in any layout of :doc:`/counts`.
-    sheet : str, optional
-        The sheet to read, if several of a workbook name movements. Sheets that are named for classes are added up.
-    site : str or int, optional
-        The id or name of the intersection, if the file has several.
-    day : str or date, optional
-        The day, if the file has several: as it is written there; or such as "2025-11-18", unless the file's days and
-        months could be swapped.
-    period : str, optional
-        Such as "7:00-9:00"; "peak", "am" or "pm" for the busiest hour of the count, the morning or the rest of the
-        day; or the name of a row or column, such as "PM peak". By default all that was counted.
-    interval : float, optional
-        The time (s) that a row counts, if the file does not show it.
-    pce : float, optional
-        The cars that one heavy vehicle counts as. If it is given, the table is in car units.
-    encoding : str, optional
-        Of a text file; by default it is found from the file.
 
-    Returns
-    -------
-    DataFrame
-        Vehicles, with a column for each movement (NBL, NBT, ...). Unless `pce` is given, a movement with heavy
-        vehicles also has a column such as "NBL of which heavy", and `crossing` counts each of those as two cars.
-        The index is the file's times, as text; or ranges, where those alone would not show how long a row lasts.
-    """
-    day = f"{day:%Y-%m-%d}" if isinstance(day, datetime.date) else day
-    name, day, period = (None if own is None else str(own).strip() for own in (site, day, period))
-    choice = Choice(day, period, checked_interval(interval))
-    pce = None if pce is None else positive(pce, "pce")
-    with TextFiles(encoding) as files:
-        sheets = read_sheets(path, files)
-        if sheet is not None and sheet not in list(sheets):
-            has = "is no workbook" if "" in sheets else f"has the sheets {listed(sheets)}"
-            raise InputError(f"sheet is {sheet!r}, but {path} {has}.")
-        sources = {own: sheet_source(path, own, len(sheets)) for own in sheets if sheet in (None, own)}
-        found = _entries({own: _cells(sheets[own], source) for own, source in sources.items()}, sources, path, name)
-        counted = tally(found, choice)
+def chosen_sheets(path: PathLike, sheet: str | None, files: TextFiles) -> dict[str, tuple[str, str]]:
+    """By sheet: its text, and its name in messages."""
+    sheets = read_sheets(path, files)
+    if sheet is not None and sheet not in list(sheets):
+        has = "is no workbook" if "" in sheets else f"has the sheets {listed(sheets)}"
+        raise InputError(f"sheet is {sheet!r}, but {path} {has}.")
+    return {own: (text, sheet_source(path, own, len(sheets))) for own, text in sheets.items() if sheet in (None, own)}
+
+
+def movement_table(found: Sheet, counted: Tally, pce: float | None) -> pd.DataFrame:
     if not counted.heavy:
         no_use_for("pce", since="no heavy vehicles were counted apart")
     if counted.times[0] and all(map(is_range, counted.times)):
@@ -102,9 +63,9 @@ def _cells(text: str, source: str) -> Grid:
     return as_grid(rows)
 
 
-def _entries(grids: dict[str, Grid], sources: dict[str, str], path: PathLike, site: str | None) -> Sheet:
+def entries_of(grids: dict[str, Grid], sources: dict[str, str], path: PathLike, site: str | None) -> Sheet:
     """Of the one sheet that has counts, or of a sheet for each class."""
-    names = [name for name, grid in grids.items() if len(grids) == 1 or _has_counts(grid)] or list(grids)[:1]
+    names = [name for name, grid in grids.items() if len(grids) == 1 or has_counts(grid)] or list(grids)[:1]
     if len(names) == 1:
         return read_entries(grids[names[0]], sources[names[0]], site)
     classes = {name: label for name in names if (label := sure_label_in(name)).kind}
@@ -119,7 +80,7 @@ def _entries(grids: dict[str, Grid], sources: dict[str, str], path: PathLike, si
     return whole
 
 
-def _has_counts(grid: Grid) -> bool:
+def has_counts(grid: Grid) -> bool:
     labels = {sure_label_in(cell)[:2] if not leg_in(cell) else (cell, "") for cell in set(grid.ravel())} - {("", "")}
     return len(labels) > 1 and any(approach for approach, _ in labels)
 
