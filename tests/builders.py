@@ -144,6 +144,29 @@ def random_trips(rng, nodes=6, roads=14):
     return network
 
 
+def random_lanes(rng, nodes=5, roads=10):
+    """A random network, perhaps with trips, in which most roads have connections and some signs have gaps by lane."""
+    network = (random_trips if rng.random() < 0.5 else random_network)(rng, nodes, roads)
+    for road in _some(rng, network.roads.values(), 0.7):
+        for way in network.outgoing(road.to_node):
+            first, last = np.sort(rng.integers(road.lanes, size=2))
+            lanes = [(lane, rng.integers(network.roads[way].lanes)) for lane in range(first, last + 1)]
+            junction = {"crossing_time": rng.uniform(0, 4), "length": rng.choice([0, 15]), "headway": rng.uniform(1, 4)}
+            junction |= {"waiting_room": rng.integers(3), "keep_clear": rng.random() < 0.5, "speed": 20}
+            network.connect(road.name, way, lanes, **dict(_some(rng, junction.items(), 0.5)))
+    for node, rule in dict(network.rules).items():
+        if signs := getattr(rule, "give_way", ()):
+            network.set_node(node, replace(rule, give_way=[_with_lane_gaps(rng, network, sign) for sign in signs]))
+    return network
+
+
+def _with_lane_gaps(rng, network, sign):
+    majors = [own for turn, own in network.connections.items() if turn in sign.to or turn[0] in sign.to]
+    lanes = network.connections[sign.minor].lanes if sign.minor in network.connections else ()
+    pairs = [(own, (major.from_road, major.to_road), its) for own in lanes for major in majors for its in major.lanes]
+    return replace(sign, lane_gaps=[(*pair, rng.uniform(3, 8)) for pair in _some(rng, pairs, 0.7)])
+
+
 def random_tree(rng, forks=3):
     """One network twice: with inflows and turning fractions, and with the same traffic as trips.
 
