@@ -33,7 +33,7 @@ def read_fleet(value: Any, keys: Keys) -> Fleet:
     usual, kinds = _driver(keys(table["usual"], Driver._fields, ()), "usual"), []
     for index, entry in enumerate(sequence(table.get("kinds", []), "kinds")):
         own, what = keys(entry, (), [*Driver._fields, "name", "lane", "at_rest"]), f"kind {index}"
-        name = instance(own.pop("name", ""), str, f"{what}: name", "text")
+        instance(name := own.pop("name", ""), str, f"{what}: name", "text")
         lane = whole(own.pop("lane"), f"{what}: lane", least=0) if "lane" in own else BEST_LANE
         at_rest = as_flag(own.pop("at_rest", False), f"{what}: at_rest")
         kinds.append(Kind(name, _driver(usual._asdict() | own, what), lane, at_rest))

@@ -58,12 +58,16 @@ def checked_connection(given: Connection, before: Road, after: Road) -> Connecti
 
 def as_lane_pair(pair: Any, what: str) -> LanePair:
     is_pair = not isinstance(pair, (str, dict, set)) and hasattr(pair, "__len__") and len(pair) == 2
-    if not is_pair or not all(isinstance(lane, Integral) and type(lane) is not bool and lane >= 0 for lane in pair):
+    if not is_pair or not all(map(_is_lane, pair)):
         raise InputError(
             f"{what} needs pairs (from_lane, to_lane) of whole numbers from 0, such as (0, 0), not "
             f"{reprlib.repr(pair)}."
         )
     return int(pair[0]), int(pair[1])
+
+
+def _is_lane(value: Any) -> bool:
+    return type(value) is not bool and isinstance(value, Integral) and int(value) >= 0
 
 
 def from_all_lanes(before: Road, after: Road) -> Connection:

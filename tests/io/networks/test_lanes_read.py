@@ -184,6 +184,6 @@ def test_the_fluid_goes_at_the_mean_pace(tmp_path):
 def test_a_road_that_is_added_to_an_import_can_be_taken(tmp_path):
     network = read(write_sumo(tmp_path, routes=""))[0].network
     network.add_road("new", "X", "far", 100, network.roads["w"].diagram)
-    network.add_trips("W", "far", {0: 360, 10: 0})
+    network.add_trips("W", "far", {0: 360, 100: 0})
     network.set_node("X", tr.Turns({"e": {"n": 1}}))  # a banned turn, which fractions may take
-    assert tr.simulate(network, 100)["new"].exited[-1] == pytest.approx(1)
+    assert tr.simulate(network, 200)["new"].exited[-1] == pytest.approx(10)

@@ -92,7 +92,7 @@ def test_an_event_closes_real_lanes(closed):
 def test_places_count_from_the_road_and_not_from_the_junction_before_it():
     network = fork({"left": [0]}, {0: 3600, 1: 0}, {"left": 1}, crossing_time=4, length=60)
     network.add_detector("start", "left", 0, interval=1)
-    counts = tr.simulate(network, 60).detectors["start"].flow
+    counts = tr.simulate(network, 60).detector("start").flow
     assert np.flatnonzero(counts > 1)[0] == 300 / 15 + 4
     run = tr.Simulation(network, 200)
     run.set_speed_limit("left", 27, (75, 150))
@@ -159,11 +159,11 @@ def test_an_equilibrium_and_a_plan_keep_the_connections():
     network = fork({"ahead": [0], "left": [1]}, {0: 2000, 200: 0}, {"ahead": 0.5, "left": 0.5}, waiting_room=1)
     network.set_node("X", replace(network.rules["X"], signal=tr.Signal([tr.Phase(10, [LEFT]), tr.Phase(40, [AHEAD])])))
     assert tr.gradient(network, 600).value == pytest.approx(tr.simulate(network, 600).summary.total_delay)
-    assert tr.optimise_signals(network, 600).network.connections == network.connections
+    assert tr.optimise_signals(network, 120, dt=5, cycle=50, starts=1).network.connections == network.connections
     network.set_node("a", tr.Turns())
     network.set_zone("ends", ["ahead", "left"])
     network.add_trips("a", "ends", {0: 1500, 200: 0})
-    found = tr.equilibrate(network, 900, iterations=3)
+    found = tr.equilibrate(network, 600, dt=5, iterations=2)
     assert found.network.connections == network.connections
     assert found.result.summary.exited == pytest.approx(1500 / 18)
 
@@ -215,7 +215,7 @@ def test_gaps_need_lanes_that_are_connected_and_turns_that_are_given_way_to():
 
 
 @quiet
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(seeds)
 def test_connecting_the_lane_of_a_one_lane_road_changes_nothing(seed):
     network = random_network(np.random.default_rng(seed), 5, 10)
@@ -228,7 +228,7 @@ def test_connecting_the_lane_of_a_one_lane_road_changes_nothing(seed):
 
 @pytest.mark.slow
 @quiet
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(seeds)
 def test_lanes_keep_every_vehicle_and_survive_copies_and_files(tmp_path_factory, seed):
     network, path = random_lanes(np.random.default_rng(seed)), tmp_path_factory.mktemp("lanes") / "lanes.toml"

@@ -10,7 +10,7 @@ import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import warnings_collected
-from hjjunction._base.profiles import Schedule, is_zero, steps_of
+from hjjunction._base.profiles import is_zero, steps_of
 from hjjunction.traffic._model.names import EXIT, Turn
 from hjjunction.traffic._model.network import Network, turning_nodes
 from hjjunction.traffic._model.nodes import Turning
@@ -68,7 +68,7 @@ class Demand:
         starts, values = steps_of(profile, end, _SAMPLES)
         return float(np.diff(np.minimum(starts, end), append=end) @ values / end)
 
-    def _vehicles(self, profile: Schedule) -> float:
+    def _vehicles(self, profile: Any) -> float:
         if isinstance(profile, Timetable):
             return float(profile.rows[:, COUNT].sum())
         return max(self._mean(profile), 0.0) * self._end / self._hour
@@ -142,7 +142,7 @@ class Demand:
                 yield name, float(np.diff(starts, append=road.length) @ densities) / network._units.long_length
 
 
-def _span(profile: Schedule) -> tuple[float, float]:
+def _span(profile: Any) -> tuple[float, float]:
     """From the first departure to the last."""
     if not isinstance(profile, dict):
         return 0.0, 0.0 if is_zero(profile) else USUAL_PERIOD

@@ -54,7 +54,7 @@ class Pooled(Network):
         length, given = self.roads[road].length, self.described.roads[road].length
         return described if length == given else max(length - (given - described), 0.0)
 
-    def meter(self, road: str, rate: Schedule | None) -> Schedule | None:
+    def meter(self, road: str, rate: Schedule | None) -> Any:
         """With the limit of the stop line. A rate that reaches the described road's capacity is no limit."""
         limit, off = self.stop_lines.get(road, math.inf), self.described.roads[road].capacity
         if rate is None:
