@@ -12,6 +12,7 @@ from hjjunction._engine.tables import FOREVER, UNLIMITED
 from hjjunction.traffic import Exit, Inflow, Network, Result, RoadResult, simulate
 from hjjunction.traffic._results.curves import Count
 from hjjunction.traffic._results.greens import greens_at
+from hjjunction.traffic._results.vehicles.following import VehicleRoad
 
 MOST_CYCLES = 120  # more are too narrow to draw, and their means are shown
 _LEAST_IN_A_CYCLE, _MOST_TIMES = 12, 1500
@@ -74,6 +75,8 @@ def whole_cycles(cycle: float, start: float, end: float, most: int) -> Sampling:
 
 def as_drawn(road: RoadResult, t: Array | None = None) -> RoadResult:
     """The road at the saved times or at `t`, with the vehicles of its bays and pockets in its density."""
+    if isinstance(road, VehicleRoad):
+        return road._at(road.t if t is None else t)
     if t is None:
         return road._pooled(road._passage) if road._keeps_vehicles else road
     return _run_again(road, t)._pooled(road._passage)

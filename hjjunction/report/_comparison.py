@@ -223,7 +223,7 @@ def _totals(result: Result, roads: pd.DataFrame, units: Units) -> dict[str, floa
 
 def _roads(result: Result, units: Units) -> pd.DataFrame:
     record = result._record
-    crossings = record.distance * record.units.long_length / record.length
+    crossings = record.crossings
     columns = {
         "travel_time": record.travel_time,
         "distance": record.distance * _factors(result, units)[1],

@@ -47,6 +47,4 @@ class RunTables:
 
     @cached_property
     def _rows(self) -> "pd.DataFrame":
-        from hjjunction.traffic._results.movements import turn_rows, used_roads
-
-        return turn_rows(used_roads(self.result._record), self.start, self.result.t_end)
+        return self.result._turn_rows(self.start, self.result.t_end, only_used=True)

@@ -9,7 +9,7 @@ from hjjunction._engine.running import check_order
 from hjjunction._engine.time_grid import SaveAt, check_save_at
 from hjjunction.io._scenario.format import RUN_SETTINGS
 from hjjunction.traffic import Network, Result, simulate
-from hjjunction.traffic._run.simulate import check_scheme
+from hjjunction.traffic._run.schemes import check_scheme
 
 
 @dataclass(frozen=True)

@@ -42,10 +42,6 @@ class _Inherited(NamedTuple):
     reach: float = 0.0  # beyond the road's start
 
 
-def movement_table(roads: list[Passage], start: float, end: float, by: str) -> pd.DataFrame:
-    return summed(turn_rows(roads, start, end), by, roads[0].record.units)
-
-
 def used_roads(record: Record) -> list[Passage]:
     """Those that ever had a vehicle, or else all. In a city many never do."""
     used = np.flatnonzero(record.final_entered + record.travel_time > 0).tolist()
@@ -60,7 +56,7 @@ def random_delays(record: Record, rows: pd.DataFrame | None = None) -> "pd.Serie
     roads = pd.Index(record.roads, name="road")
     if record.recorded is None:
         return pd.Series(np.nan, roads)
-    if not record.timeline.plans and (record.timeline.movements["gaps"] == NONE).all():
+    if record.scheme == "vehicles" or (not record.timeline.plans and (record.timeline.movements["gaps"] == NONE).all()):
         return pd.Series(0.0, roads)
     rows = turn_rows(used_roads(record), 0.0, record.t_end) if rows is None else rows
     added = rows[[name for name in _DELAYS if name not in _SIMULATED]].sum(axis=1) * rows["served"]
@@ -85,7 +81,10 @@ def summed(table: pd.DataFrame, by: str, units: Units) -> pd.DataFrame:
     table = table.assign(
         delay=delay, level_of_service=np.array(list("ABCDEF"))[level], control=np.array(_CONTROLS)[table["control"]]
     )
-    table = table.assign(total_full_delay=delay * table["served"])[_COLUMNS]
+    table = table.assign(total_full_delay=delay * table["served"])
+    if "stops" in table:
+        table["stops"] /= table["vehicles"].clip(lower=_NOBODY)
+    table = table[_COLUMNS + ["stops"] * ("stops" in table)]
     time = units.time
     table.attrs["units"] = dict.fromkeys([*_DELAYS, "delay"], time) | dict.fromkeys(_QUEUES, units.length)
     table.attrs["units"] |= dict.fromkeys(["total_delay", "total_full_delay"], f"veh {time}".strip())
@@ -239,6 +238,6 @@ def _wait_to_enter(road: Passage, turned_into: float, start: float, end: float) 
 
 def _totals(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     weighted = table.assign(**{name: table[name] * table["served"] for name in _DELAYS})
-    sums = dict.fromkeys(["vehicles", "served", "total_delay", *_DELAYS], "sum")
+    sums = dict.fromkeys(["vehicles", "served", "total_delay", *_DELAYS, *{"stops"}.intersection(table)], "sum")
     totals = weighted.groupby(keys, sort=False).agg(sums | dict.fromkeys([*_QUEUES, "saturation", "control"], "max"))
     return totals.assign(**{name: totals[name] / totals["served"].clip(lower=_NOBODY) for name in _DELAYS})

@@ -187,6 +187,18 @@ class Record:
         """Figures that took long to work out, by their kind and road."""
         return {}
 
+    @property
+    def crossings(self) -> Array:
+        """By road, how many times its length was driven."""
+        return self.distance * self.units.long_length / self.length
+
+    def distances_so_far(self) -> Array:
+        """By saved time, on all roads."""
+        widths, saved = self.length / self.cells / self.units.long_length, zip(self.density, self.entered, strict=True)
+        return np.array(
+            [vehicles_and_distance(self.initial_density, *own, self.cells, widths)[1].sum() for own in saved]
+        )
+
     def need_timeline(self, what: str) -> None:
         if self.recorded is None:
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,9 @@ from hjjunction.traffic._results.trip_record import TripRecord
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from hjjunction.traffic._results.vehicles.record import VehicleRecord
+    from hjjunction.traffic._results.vehicles.trips import VehicleTrips
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +86,8 @@ class Result(Mapping[str, RoadResult]):
     t_end, dt : float
         The run's length and its time step (s).
     steps, updates : int
-        The number of steps, and of updates of a cell or a node in all of them.
+        The number of steps, and of updates of a cell or a node in all of them. For whole vehicles, `dt` is only the
+        resolution of densities, and an update is one vehicle that leaves a lane.
     """
 
     __eq__ = object.__eq__  # a Mapping would compare every road
@@ -94,10 +98,16 @@ class Result(Mapping[str, RoadResult]):
         self.summary, self.gridlock, self.units = record.summary, record.gridlock, record.units.name
         self.t_end, self.dt, self.steps, self.updates = record.t_end, record.dt, record.steps, record.updates
 
+    @property
+    def _vehicles(self) -> "VehicleRecord | None":
+        """The record, if it is of whole vehicles."""
+        return cast("VehicleRecord", self._record) if self._record.scheme == "vehicles" else None
+
     def __repr__(self) -> str:
         end, step = (quantity(time, self._record.units.time) for time in (self.t_end, self.dt))
         labels = "".join(f", SYNTHETIC {part}" for part, source in self.provenance.items() if source == "synthetic")
-        run = f"{end} in steps of {step}, {how_many(self._t.size, 'time[s]')} saved"
+        how = f"of whole vehicles, with seed {self._vehicles.log.seed}" if self._vehicles else f"in steps of {step}"
+        run = f"{end} {how}, {how_many(self._t.size, 'time[s]')} saved"
         return f"<Result on {how_many(len(self), 'road[s]')}, in {self.units} units{labels}: {run}>"
 
     def _repr_html_(self) -> str:
@@ -110,7 +120,10 @@ class Result(Mapping[str, RoadResult]):
         return iter(self._record.roads)
 
     def __getitem__(self, road: str) -> RoadResult:
-        return RoadResult(self._record, *self._places[_find(road, self._places, "road")], self._handouts)
+        kind = RoadResult
+        if self._vehicles:
+            from hjjunction.traffic._results.vehicles.following import VehicleRoad as kind  # type: ignore[assignment]
+        return kind(self._record, *self._places[_find(road, self._places, "road")], self._handouts)
 
     def __contains__(self, road: object) -> bool:
         return _is_among(road, self._places)
@@ -264,8 +277,13 @@ class Result(Mapping[str, RoadResult]):
         greatest length of queue) and ``back_of_queue`` (its furthest reach from the road's end). On a road of 1024
         cells or more, a brief peak of those two may be missed: see :doc:`/results`.
         """
-        from hjjunction.traffic._results.tables import road_table
+        from hjjunction.traffic._results.tables import road_table, with_road_columns
 
+        if self._vehicles:
+            from hjjunction.traffic._results.vehicles.tables import road_columns
+
+            columns = road_columns(self._vehicles, *self._window(start, end))
+            return self._finished(with_road_columns(self._record, columns))
         return self._finished(road_table(self._record, self, *self._window(start, end)))
 
     def movement_table(
@@ -276,6 +294,7 @@ class Result(Mapping[str, RoadResult]):
         The columns are ``vehicles``, ``total_delay``, ``mean_delay``, ``entry_delay``, ``random_delay``, ``delay``,
         ``level_of_service``, ``back_of_queue``, ``pocket_queue``, ``saturation``, ``control``, ``spillback_delay`` and
         ``total_full_delay``. :doc:`/intersections` defines them. A junction's ``delay`` is that of its whole queue.
+        Whole vehicles have no ``random_delay`` to add, and a last column, ``stops``: the part of them that stopped.
 
         Parameters
         ----------
@@ -284,11 +303,43 @@ class Result(Mapping[str, RoadResult]):
         by : {"turn", "approach", "node"}
             Gives the totals of each road in, or of each node, instead.
         """
-        from hjjunction.traffic._results.movements import INDICES, movement_table
+        from hjjunction.traffic._results.movements import INDICES, summed
 
         self._record.need_timeline("movement_table")
         one_of(by, "by", list(INDICES))
-        return self._finished(movement_table([road._passage for road in self.values()], *self._window(start, end), by))
+        return self._finished(summed(self._turn_rows(*self._window(start, end)), by, self._record.units))
+
+    def _turn_rows(self, start: float, end: float, only_used: bool = False) -> "pd.DataFrame":
+        """`only_used` leaves out the roads that never had a vehicle, unless all are such."""
+        from hjjunction.traffic._results.movements import turn_rows, used_roads
+
+        if not (record := self._vehicles):
+            roads = used_roads(self._record) if only_used else [road._passage for road in self.values()]
+            return turn_rows(roads, start, end)
+        from hjjunction.traffic._results.vehicles.movements import Movements
+
+        rows, is_used = Movements(record, start, end).rows(), record.travel_time > 0
+        return (
+            rows[rows["from_road"].isin(np.array(record.roads, object)[is_used])]
+            if only_used and is_used.any()
+            else rows
+        )
+
+    def vehicle_table(self, start: float = 0.0, end: float | None = None) -> "pd.DataFrame":
+        """One row for each whole vehicle that set off between two times (s), in the order in which they did.
+
+        The columns are ``origin``, ``destination``, ``type``, ``depart``, ``arrival``, ``time``, ``delay``,
+        ``wait_to_enter``, ``stops``, ``distance`` and ``arrived``. For one that has not arrived, ``arrival`` is NaN,
+        and the others are up to the end of the run. With a `platoon`, a row stands for so many vehicles.
+        """
+        if not self._vehicles:
+            raise InputError(
+                f"vehicle_table needs whole vehicles, but this run had scheme={self._record.scheme!r}. Use "
+                "scheme='vehicles', or trip_table."
+            )
+        from hjjunction.traffic._results.vehicles.trips import vehicle_table
+
+        return with_units(vehicle_table(self._vehicles, *self._window(start, end)))
 
     @property
     def overflow(self) -> Mapping[str, float]:
@@ -303,7 +354,8 @@ class Result(Mapping[str, RoadResult]):
     def trip_time(self, origin: str, destination: str, depart: ArrayLike | None = None) -> Any:
         """The mean time (s) of a pair's trips that set off at the times `depart`; by default at each of `t`.
 
-        It includes the wait to enter. It is NaN where most of them have not arrived by the end.
+        It includes the wait to enter. It is NaN where most of them have not arrived by the end. For whole vehicles
+        it is the time of the pair's vehicle that set off nearest to then.
         """
         trips = self._trips("trip_time")
         pair = _place(origin, trips.origins, "origin"), _place(destination, trips.destinations, "destination")
@@ -315,7 +367,8 @@ class Result(Mapping[str, RoadResult]):
 
         ``trips`` is the sum of those ``arrived`` by the end of the run, those ``unfinished``, and those with
         ``no_path``. ``mean_time`` (s) is of those that arrived, with the wait to enter. ``free_time`` is that of the
-        quickest route on empty roads, or of the given one, and ``mean_delay`` is the difference.
+        quickest route on empty roads, or of the given one, and ``mean_delay`` is the difference. For whole vehicles,
+        ``free_time`` is the mean of those that arrived, each alone on the route that it took.
         """
         self._trips("trip_table")
         return with_units(self._journeys.trip_table(*self._window(start, end)))
@@ -343,8 +396,9 @@ class Result(Mapping[str, RoadResult]):
         return self._record.trips
 
     @cached_property
-    def _journeys(self) -> Journeys:
-        return Journeys(self._record, self._trips("This"))
+    def _journeys(self) -> "Journeys | VehicleTrips":
+        trips = self._trips("This")
+        return cast("VehicleTrips", trips) if self._vehicles else Journeys(self._record, trips)
 
     def _window(self, start: float, end: float | None) -> tuple[float, float]:
         start, end = finite(start, "start"), self.t_end if end is None else finite(end, "end")

@@ -192,6 +192,10 @@ class RoadResult:
     def _passage(self) -> Passage:
         return Passage(self._record, self._index, self._cells.start)
 
+    def _route(self, roads: list["RoadResult"], to: str | None) -> Route:
+        """That which begins with this road."""
+        return Route([road._passage for road in roads], to)
+
     @property
     def _keeps_vehicles(self) -> bool:
         """Whether it is known to have had bays or pockets."""
@@ -250,7 +254,7 @@ def route_time(roads: list[RoadResult], entry: ArrayLike | None, to: str | None,
 
 def as_route(roads: list[RoadResult], what: str, to: str | None = None) -> Route:
     roads[0]._record.need_timeline(what)
-    return Route([road._passage for road in roads], roads[-1]._onward(to))
+    return roads[0]._route(roads, roads[-1]._onward(to))
 
 
 def entry_times(record: Record, entry: ArrayLike) -> Array:

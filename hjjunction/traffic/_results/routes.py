@@ -36,14 +36,17 @@ class Route:
         first = min(int(self.offsets.searchsorted(position, "right")) - 1, len(self.roads) - 1)
         place, times, places = min(position - self.offsets[first], self.roads[first].length), [], []
         for road, to, offset in zip(self.roads[first:], self._onward[first:], self.offsets[first:], strict=False):
-            ahead = np.interp(place, np.linspace(0.0, road.length, road.cells + 1), road.upstream)
-            own_times, x, t = path(road, t, float(road.entered(t) - ahead), place, to)
+            own_times, x, t = self._path(road, t, place, to)
             times.append(own_times)
             places.append(offset + x)
             place = 0.0
             if t == np.inf:
                 break
         return np.maximum.accumulate(np.concatenate(times)), np.concatenate(places)
+
+    def _path(self, road: Passage, t: float, place: float, to: str | None) -> tuple[Array, Array, float]:
+        ahead = np.interp(place, np.linspace(0.0, road.length, road.cells + 1), road.upstream)
+        return path(road, t, float(road.entered(t) - ahead), place, to)
 
     def trajectories(self, count: int) -> list[tuple[Array, Array]]:
         """Of vehicles that are evenly spaced among those on the route at t = 0 and those that enter it."""

@@ -16,7 +16,7 @@ from hjjunction.traffic._results.greens import greens_at
 from hjjunction.traffic._results.passage import Passage
 from hjjunction.traffic._results.periods import delay_in, distance_in, time_in, vehicles_delayed
 from hjjunction.traffic._results.queues import back_of_queue, queue_length
-from hjjunction.traffic._results.record import Record, vehicles_and_distance
+from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.road import RoadResult
 from hjjunction.traffic._results.timeline import Timeline
 
@@ -34,6 +34,10 @@ class _Totals(NamedTuple):
 
 
 def road_table(record: Record, roads: Mapping[str, RoadResult], start: float, end: float) -> pd.DataFrame:
+    return with_road_columns(record, _road_columns(record, roads, start, end))
+
+
+def _road_columns(record: Record, roads: Mapping[str, RoadResult], start: float, end: float) -> dict[str, Array]:
     units = record.units
     free_speed = np.array([diagram.free_speed for diagram in record.diagrams])
     totals = _Totals(record.final_entered, record.final_exited, record.travel_time, record.delay, record.distance)
@@ -49,24 +53,24 @@ def road_table(record: Record, roads: Mapping[str, RoadResult], start: float, en
             vehicles[index] = vehicles_delayed(roads[record.roads[index]]._passage, vehicles[index], 1.0, start, end)
     used = vehicles > 1e-9
     time = np.where(free_time + totals.delay > 0, free_time + totals.delay, 1.0)
-    table = pd.DataFrame(
-        {
-            "from_node": record.from_node,
-            "to_node": record.to_node,
-            "entered": totals.entered,
-            "exited": totals.exited,
-            "length": record.length,
-            "lanes": record.lanes,
-            "mean_flow": totals.distance / length / (end - start) * units.long_time,
-            "mean_speed": free_speed
-            * np.where(used | (totals.travel_time > 1e-9 * (end - start)), 1 - totals.delay / time, 1.0),
-            "total_travel_time": totals.travel_time,
-            "total_delay": totals.delay,
-            "mean_delay": totals.delay / np.where(used, vehicles, np.inf),
-            **_queues(record, roads, start, end),
-        },
-        index=pd.Index(record.roads, name="road"),
-    )
+    return {
+        "entered": totals.entered,
+        "exited": totals.exited,
+        "length": record.length,
+        "lanes": record.lanes,
+        "mean_flow": totals.distance / length / (end - start) * units.long_time,
+        "mean_speed": free_speed
+        * np.where(used | (totals.travel_time > 1e-9 * (end - start)), 1 - totals.delay / time, 1.0),
+        "total_travel_time": totals.travel_time,
+        "total_delay": totals.delay,
+        "mean_delay": totals.delay / np.where(used, vehicles, np.inf),
+        **_queues(record, roads, start, end),
+    }
+
+
+def with_road_columns(record: Record, columns: dict[str, Array]) -> pd.DataFrame:
+    units, ends = record.units, {"from_node": record.from_node, "to_node": record.to_node}
+    table = pd.DataFrame(ends | columns, index=pd.Index(record.roads, name="road"))
     table.attrs["units"] = {
         "length": units.length,
         "mean_flow": units.flow,
@@ -106,18 +110,13 @@ def _longest_saved_queues(record: Record, roads: Mapping[str, RoadResult]) -> Ar
 
 
 def network_table(record: Record) -> pd.DataFrame:
-    widths = record.length / record.cells / record.units.long_length
-    distance = [
-        vehicles_and_distance(record.initial_density, density, entered, record.cells, widths)[1].sum()
-        for density, entered in zip(record.density, record.entered, strict=True)
-    ]
     table = pd.DataFrame(
         record.gate_fields.sum(axis=1),
         columns=list(GATE_FIELDS),
         index=pd.Index(record.t, name="t", copy=True),
     )
     table["on_roads"] = np.maximum(record.summary.initial + (record.entered - record.exited).sum(axis=1), 0.0)
-    table["distance"] = distance
+    table["distance"] = record.distances_so_far()
     return table
 
 

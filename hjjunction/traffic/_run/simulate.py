@@ -1,11 +1,10 @@
 """One call from a network to its result."""
 
 from collections.abc import Callable
-from typing import Literal
 
-from hjjunction._base.checks import instance, one_of, positive
+from hjjunction._base.checks import instance, positive
 from hjjunction._base.errors import InputError
-from hjjunction._engine.running import check_order, progress_bar, thread_limit
+from hjjunction._engine.running import Report, check_order, progress_bar, thread_limit
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction.traffic._lowering.grid import RoadGrid
 from hjjunction.traffic._lowering.recording import budget_for
@@ -15,12 +14,9 @@ from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.labels import simulate_labels
+from hjjunction.traffic._run.schemes import Arrivals, Scheme, check_options
 from hjjunction.traffic._run.simulation import Simulation
 from hjjunction.traffic._run.unit_checks import check_scales
-
-
-def check_scheme(scheme: object) -> None:
-    one_of(scheme, "scheme", ("density", "labels"))
 
 
 def simulate(
@@ -28,7 +24,7 @@ def simulate(
     t_end: float,
     dx: float | None = None,
     dt: float | None = None,
-    scheme: Literal["density", "labels"] = "density",
+    scheme: Scheme = "density",
     save_at: SaveAt = None,
     order: int = 1,
     threads: int | None = None,
@@ -38,6 +34,9 @@ def simulate(
     progress: bool = False,
     recording_budget: float | None = None,
     overflow: bool = False,
+    seed: int = 0,
+    arrivals: Arrivals = "random",
+    platoon: float = 1,
 ) -> Result:
     """Simulate the traffic on a network.
 
@@ -52,10 +51,12 @@ def simulate(
         each road gets as many cells as `dt` allows.
     dt : float, optional
         The time step (s), used as given. By default 1 s, or with `dx` the largest that `cfl` allows.
-        A road too short for one step takes several of its own.
-    scheme : {"density", "labels"}
+        A road too short for one step takes several of its own. Whole vehicles take no steps, so for them it only
+        sets the cells on which densities are saved and drawn.
+    scheme : {"density", "labels", "vehicles"}
         The Godunov scheme for densities, or, for a single junction with fixed shares, the paper's scheme for
-        vehicle labels. They agree to round-off.
+        vehicle labels. They agree to round-off. "vehicles" finds the time at which each whole vehicle passes the end
+        of each lane. It takes no `dx`, `order` or `recording_budget`.
     save_at : array_like, int or "steps", optional
         The times (s) to keep, or a count of evenly spaced times, or every step. By default 101 times, or as
         many as fit in 256 MiB. It changes no total, delay, travel time or greatest queue.
@@ -75,6 +76,13 @@ def simulate(
         more coarsely, with a warning. By default 128 MiB, or 8 KiB for each road if that is more.
     overflow : bool
         Let the roads on a locked ring hold more than fits, so that it moves again. `Result.overflow` says by how much.
+    seed : int
+        For whole vehicles: which day is drawn. One seed gives one answer.
+    arrivals : {"random", "even"}
+        For whole vehicles: a flow's vehicles set off and turn at random, or as evenly as they can.
+    platoon : float
+        For whole vehicles: how many real ones each stands for. Above 1 the run is quicker and coarser. Far below 1,
+        with even arrivals, it tends to the fluid.
 
     Raises
     ------
@@ -84,7 +92,7 @@ def simulate(
         If any other input cannot be used.
     """
     t_end, control_interval = positive(t_end, "t_end"), positive(control_interval, "control_interval")
-    check_scheme(scheme)
+    drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget)
     if controller is not None:
         instance(controller, Callable, "controller", "a function that takes the Simulation")
         if scheme == "labels":
@@ -92,6 +100,15 @@ def simulate(
     if as_flag(overflow, "overflow") and scheme == "labels":
         raise InputError("scheme='labels' has no rings that could overflow. Leave overflow out.")
     checked(network)
+    if scheme == "vehicles":
+        from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
+        from hjjunction.traffic._vehicles.town import Town
+
+        town = Town(network.copy(), t_end, drawing.platoon, thread_limit(threads), controller is not None)
+        day = VehicleSimulation._in(town, drawing, dt, save_at, overflow)
+        with progress_bar(int(t_end), progress, "s") as report:
+            _control(day, controller, control_interval, 0.0, report if progress else None)
+        return day.result()
     if controller is not None:
         network = network.copy()  # the controller runs while the network is in use
     grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=controller is not None or overflow)
@@ -104,9 +121,20 @@ def simulate(
     run = RoadRun(grid, t_end, save_at, order, threads, budget, overflow)
     simulation = Simulation._of(run)
     with progress_bar(run.times.steps, progress, "step") as report:
-        while controller is not None and simulation.t < t_end:
-            controller(simulation)
-            calls = int(simulation.t / control_interval * (1 + 1e-12) + 1e-9) + 1
-            simulation._advance(max(calls * control_interval, simulation.t + 0.5 * simulation.dt), report)
-        simulation._advance(t_end, report)
+        _control(simulation, controller, control_interval, 0.5 * simulation.dt, report)
     return simulation.result()
+
+
+def _control(
+    simulation: Simulation,
+    controller: Callable[[Simulation], object] | None,
+    interval: float,
+    least: float,
+    report: Report | None,
+) -> None:
+    """Run it to its end. It advances by at least `least` between two calls."""
+    while controller is not None and simulation.t < simulation.t_end:
+        controller(simulation)
+        calls = int(simulation.t / interval * (1 + 1e-12) + 1e-9) + 1
+        simulation._advance(max(calls * interval, simulation.t + least), report)
+    simulation._advance(simulation.t_end, report)

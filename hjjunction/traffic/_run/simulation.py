@@ -1,14 +1,14 @@
 """A run that can be stepped in pieces, read and controlled."""
 
 import copy
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from hjjunction._base.checks import Array, finite, instance, positive
+from hjjunction._base.checks import Array, finite, instance, one_of, positive
 from hjjunction._base.errors import InputError, warn
 from hjjunction._base.plurals import how_many
-from hjjunction._base.profiles import ScheduleLike
+from hjjunction._base.profiles import Schedule, ScheduleLike
 from hjjunction._engine.running import Report, check_order, thread_limit
 from hjjunction._engine.time_grid import SaveAt, whole_steps
 from hjjunction.traffic._lowering.grid import RoadGrid
@@ -16,19 +16,21 @@ from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._lowering.state import GATE_FIELDS
 from hjjunction.traffic._model.names import EXIT, as_flag, as_name, check_known, known
 from hjjunction.traffic._model.network import Network, checked
-from hjjunction.traffic._model.roads import make_event, meter_rate, restricts
+from hjjunction.traffic._model.roads import Detector, Road, make_event, meter_rate, restricts
 from hjjunction.traffic._model.signals import Signal, check_signal
 from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._results.detector import DetectorResult
+from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.pooling.pool import Pooled, pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.present import phase_now, queues_now
+from hjjunction.traffic._run.schemes import Arrivals, check_options
 from hjjunction.traffic._run.unit_checks import check_scales
 
 
 class Simulation:
-    """A run of the density scheme that you advance yourself. In pieces it gives the same bits as in one.
+    """A run that you advance yourself. In pieces it gives the same bits as in one.
 
     A controller passed to `simulate` is given this object. The network is copied, so later changes to it
     do not reach the run. Use one simulation from one thread at a time.
@@ -40,8 +42,10 @@ class Simulation:
 
     Parameters
     ----------
-    network, t_end, dx, dt, save_at, order, threads, recording_budget, overflow
+    network, t_end, dx, dt, save_at, order, threads, recording_budget, overflow, seed, arrivals, platoon
         As for `simulate`.
+    scheme : {"density", "vehicles"}
+        Whole vehicles take no steps, so they stop at any time exactly.
 
     Examples
     --------
@@ -56,6 +60,13 @@ class Simulation:
     50
     """
 
+    def __new__(cls, *_: Any, **options: Any) -> "Simulation":
+        if cls is Simulation and isinstance(scheme := options.get("scheme"), str) and scheme == "vehicles":
+            from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
+
+            return super().__new__(VehicleSimulation)
+        return super().__new__(cls)
+
     def __init__(
         self,
         network: Network,
@@ -68,7 +79,14 @@ class Simulation:
         threads: int | None = None,
         recording_budget: float | None = None,
         overflow: bool = False,
+        scheme: Literal["density", "vehicles"] = "density",
+        seed: int = 0,
+        arrivals: Arrivals = "random",
+        platoon: float = 1,
     ) -> None:
+        check_options(one_of(scheme, "scheme", ("density", "vehicles")), seed, arrivals, platoon)
+        if scheme == "vehicles":
+            raise InputError(f"{type(self).__name__} is a subclass of Simulation, which only scheme='density' can be.")
         t_end = positive(t_end, "t_end")
         grid = RoadGrid(pooled(checked(network).copy(), t_end), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
         budget = budget_for(len(grid.roads), recording_budget)
@@ -99,13 +117,15 @@ class Simulation:
         return copy.deepcopy(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulation":
-        for fixed in (self._network, self._index, self._run.grid, self._run.grid.initial, self._run.times):
-            memo[id(fixed)] = fixed  # nothing changes these, so copies share them
-        if trips := self._run.tables.trips:
-            memo[id(trips.streams)] = trips.streams
+        memo |= {id(fixed): fixed for fixed in self._fixed()}
         twin = memo[id(self)] = type(self).__new__(type(self))
         twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
         return twin
+
+    def _fixed(self) -> tuple[Any, ...]:
+        """Nothing changes these, so copies share them."""
+        run, trips = self._run, self._run.tables.trips
+        return self._network, self._index, run.grid, run.grid.initial, run.times, trips and trips.streams
 
     def __repr__(self) -> str:
         return f"<Simulation at t = {self.t:g} of {quantity(self.t_end, self._network._units.time)}>"
@@ -139,7 +159,7 @@ class Simulation:
     def result(self) -> Result:
         """Advance to `t_end`, if need be, and return the result."""
         self.advance(self.t_end)
-        record = self._run.record()
+        record = self._record()
         check_scales(self._network, record.summary)
         if record.gridlock:
             warn(
@@ -157,6 +177,9 @@ class Simulation:
                 "locked, or gone another way. See result.overflow."
             )
         return Result(record)
+
+    def _record(self) -> Record:
+        return self._run.record()
 
     def density(self, road: str) -> Array:
         """The density (veh/km or veh/mi) in each of a road's cells now, from its upstream end."""
@@ -192,10 +215,11 @@ class Simulation:
         """The vehicles that are queued on a road now, or those of them that will turn into the road `to`.
 
         They are those in its bays and pockets, and in the cells that are at the critical density or above it.
+        Of whole vehicles, they are those that have been held up in their lanes.
         """
-        queues = queues_now(self._run, self._road_index(road))
+        queues = self._queues(self._road_index(road))
         if to is None:
-            return sum(queues.values())
+            return float(sum(queues.values()))
         node = self._network._road(road).to_node
         if "" in queues:
             raise InputError(f"Node {node!r} has no turning fractions, so its queues have no turns. Leave `to` out.")
@@ -203,29 +227,45 @@ class Simulation:
         check_known([to], [*self._network.outgoing(node), EXIT], "to", f"leaving node {node!r}")
         return queues.get(to, 0.0)
 
+    def _queues(self, road: int) -> dict[str, float]:
+        return queues_now(self._run, road)
+
     def phase(self, node: str) -> int | None:
-        """The index of the phase that has green at a node's signal now, or None during an all-red."""
-        node = self._network._node(node)
-        if (signal := self._run.tables.nodes.signals.running(node)) is None:
+        """The index of the phase that has green at a node's signal now, or None during an all-red.
+
+        For whole vehicles under a `SignalController`, it is the index of the stage.
+        """
+        has_signal, phase = self._phase(node := self._network._node(node))
+        if not has_signal:
             raise InputError(f"Node {node!r} has no signal now.")
+        return phase
+
+    def _phase(self, node: str) -> tuple[bool, int | None]:
+        if (signal := self._run.tables.nodes.signals.running(node)) is None:
+            return False, None
         phase = phase_now(self._run, node)
         if isinstance(self._network, Pooled) and phase is not None and signal in self._network.given_phases:
-            return self._network.given_phases[signal][phase]
-        return phase
+            return True, self._network.given_phases[signal][phase]
+        return True, phase
 
     def detector(self, name: str) -> DetectorResult:
         """A detector's measurements over the intervals that have ended so far; the latest is last."""
         detector = self._network.detectors[known(name, self._network.detectors, "detector")]
-        first, count = self._run.tables.equipment.intervals[detector.name]
-        if self.t < self.t_end:
-            count = int(self.t / detector.interval + 1e-9)
-        road, readings = self._network.roads[detector.road], self._run.state.readings[first : first + count]
-        return DetectorResult(detector, readings.copy(), self.t_end, road.diagram, self._network._units)
+        readings = self._readings(detector, int(self.t / detector.interval + 1e-9) if self.t < self.t_end else None)
+        diagram = self._network.roads[detector.road].diagram
+        return DetectorResult(detector, readings, self.t_end, diagram, self._network._units)
+
+    def _readings(self, detector: Detector, count: int | None) -> Array:
+        """Of so many intervals, or of all."""
+        first, every = self._run.tables.equipment.intervals[detector.name]
+        return np.array(self._run.state.readings[first : first + every][:count])
 
     def set_meter(self, road: str, rate: ScheduleLike | None) -> None:
         """From now on, limit the flow out of a road to `rate` (veh/h). None turns its meter off."""
         on = self._network._road(road)
-        checked_rate = None if rate is None else meter_rate(on, rate)
+        self._set_meter(on, None if rate is None else meter_rate(on, rate))
+
+    def _set_meter(self, on: Road, checked_rate: Schedule | None) -> None:
         if isinstance(self._network, Pooled):
             checked_rate = self._network.meter(on.name, checked_rate)
         if callable(checked_rate):  # the user's code is run first, where it can fail or be interrupted
@@ -270,6 +310,9 @@ class Simulation:
                 check_signal(signal, self._network.incoming(node), self._network.outgoing(node))
             except InputError as error:
                 raise InputError(f"Node {node!r}: {error}") from None
+        self._set_signal(node, signal)
+
+    def _set_signal(self, node: str, signal: Signal | None) -> None:
         with self._run.edit() as tables:
             tables.nodes.set_signal(node, signal, self.t)
 

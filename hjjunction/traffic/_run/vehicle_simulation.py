@@ -1,0 +1,267 @@
+"""`Simulation` for whole vehicles."""
+
+import copy
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from hjjunction._base.checks import Array, finite, positive
+from hjjunction._base.errors import InputError, warn
+from hjjunction._base.interrupts import uninterrupted
+from hjjunction._base.plurals import how_many
+from hjjunction._base.profiles import Schedule
+from hjjunction._engine.running import Report, thread_limit
+from hjjunction._engine.tables import NONE, Records
+from hjjunction._engine.time_grid import SaveAt
+from hjjunction.traffic._lowering.restrictions import on_cells
+from hjjunction.traffic._model.controllers import Program
+from hjjunction.traffic._model.names import as_flag, known
+from hjjunction.traffic._model.network import Network, checked
+from hjjunction.traffic._model.roads import Detector, Road, make_event, restricts
+from hjjunction.traffic._model.signals import Signal
+from hjjunction.traffic._results.record import Record
+from hjjunction.traffic._results.vehicles.inside import readings, vehicles_in_cells
+from hjjunction.traffic._results.vehicles.log import ORIGIN
+from hjjunction.traffic._results.vehicles.single_file import SingleFile, in_order
+from hjjunction.traffic._run.schemes import Drawing, check_options
+from hjjunction.traffic._run.simulation import Simulation
+from hjjunction.traffic._run.vehicle_record import grid_of, in_lanes_now, lane_facts, record_of
+from hjjunction.traffic._run.vehicles import VehicleRun
+from hjjunction.traffic._vehicles.lanes import CELLS
+from hjjunction.traffic._vehicles.rules import NEVER
+from hjjunction.traffic._vehicles.town import Town
+
+
+class VehicleSimulation(Simulation):
+    """A `Simulation` with ``scheme="vehicles"``."""
+
+    _day: VehicleRun
+
+    def __init__(
+        self,
+        network: Network,
+        t_end: float,
+        dx: float | None = None,
+        dt: float | None = None,
+        *,
+        threads: int | None = None,
+        save_at: SaveAt = None,
+        overflow: bool = False,
+        **options: Any,
+    ) -> None:
+        drawing = check_options(dx=dx, **options)
+        town = Town(checked(network).copy(), positive(t_end, "t_end"), drawing.platoon, thread_limit(threads), True)
+        self._start(town, drawing, dt, save_at, overflow)
+
+    @classmethod
+    def _in(
+        cls, town: Town, drawing: Drawing, dt: float | None = None, save_at: SaveAt = None, overflow: bool = False
+    ) -> "VehicleSimulation":
+        """One day in a town, whose network nobody may change. Many days can share it."""
+        simulation = cls.__new__(cls)
+        simulation._start(town, drawing, dt, save_at, overflow)
+        return simulation
+
+    def _start(self, town: Town, drawing: Drawing, dt: float | None, save_at: SaveAt, overflow: bool) -> None:
+        self._network, self._index, self._drawing = town.network, town.legs.road_number, drawing
+        self._cells, self._times = grid_of(town, dt, save_at)
+        self._day = VehicleRun(town, drawing.seed, drawing.arrivals == "even", as_flag(overflow, "overflow"))
+        self._limits = {}
+        self._facts: Records | None = None
+        self._read: dict[str, Array] = {}  # each detector's intervals so far
+        _warn_of_lost_trips(self._day)
+
+    def _fixed(self) -> tuple[Any, ...]:
+        town = self._day.town
+        return self._network, self._index, self._times, town, town.lights, town.turns
+
+    @property
+    def t(self) -> float:
+        """The time reached (s)."""
+        return self._day.t
+
+    @property
+    def t_end(self) -> float:
+        """The time (s) at which the run ends."""
+        return self._times.t_end
+
+    @property
+    def dt(self) -> float:
+        """The resolution (s) of densities."""
+        return self._times.dt
+
+    def _advance(self, until: float, report: Report | None) -> None:
+        if finite(until, "until") < self.t * (1 - 1e-12):
+            raise InputError(f"advance takes the time to reach, and {until:g} is before the present, {self.t:g}.")
+        self._day.advance(float(until), report)
+
+    def _record(self) -> Record:
+        return record_of(self._day, self._cells, self._times, self._drawing.seed, self._drawing.arrivals)
+
+    def _now(self, road: int) -> tuple[SingleFile, Any, Any]:
+        """Those on a road, as `in_lanes_now` gives them."""
+        if self._facts is None:
+            self._facts = lane_facts(self._day)
+        lanes = np.flatnonzero((self._facts["road"] == road) & (self._facts["role"] != ORIGIN))
+        return in_lanes_now(self._day, self._facts, lanes)
+
+    def density(self, road: str) -> Array:
+        """The density (veh/km or veh/mi) in each of a road's cells now, from its upstream end."""
+        on, index, town = self._network._road(road), self._road_index(road), self._day.town
+        (stays, present, _), cells = self._now(index), self._cells * (np.arange(self._cells.size) == index)
+        vehicles = vehicles_in_cells(stays, present, np.array([self.t]), town.lanes.length, cells)[0] * town.platoon
+        return np.asarray(
+            np.minimum(vehicles * vehicles.size / on.length * self._network._units.long_length, on.jam_density)
+        )
+
+    def _passed(self, road: str, end: str) -> float:
+        return float(self._day.arrays["roads"][end][self._road_index(road)]) * self._day.town.platoon
+
+    def entered(self, road: str) -> float:
+        """The vehicles that have entered a road so far."""
+        town = self._day.town
+        at_first = np.count_nonzero(town.lanes.table["road"][self._day.first_lanes] == self._road_index(road))
+        return float(self._day.arrays["roads"]["entered"][self._road_index(road)] - at_first) * town.platoon
+
+    def exited(self, road: str) -> float:
+        """The vehicles that have left a road so far."""
+        return self._passed(road, "exited")
+
+    def vehicles(self, road: str) -> float:
+        """The vehicles on a road now."""
+        return self._passed(road, "entered") - self._passed(road, "exited")
+
+    def waiting(self, node: str) -> float:
+        """The vehicles that wait to enter at a node now."""
+        arrays, roads = self._day.arrays, self._network.outgoing(self._network._node(node))
+        own = arrays["roads"][["origin", "origins"]][[self._index[road] for road in roads]].tolist()
+        waiting = sum(arrays["lanes"]["vehicles"][first : first + count].sum() for first, count in own)
+        return float(waiting) * self._day.town.platoon
+
+    def arrived(self, destination: str) -> float:
+        """The trips that have ended at a destination so far."""
+        day, demand = self._day.day, self._day.town.demand
+        number = demand.destinations.index(known(destination, dict.fromkeys(demand.destinations), "destination"))
+        goes_there = np.append(demand.batches["destination"] == number, False)[day.batch]
+        return np.count_nonzero(goes_there & (day.vehicles["arrival"] < NEVER / 2)) * self._day.town.platoon
+
+    def _queues(self, road: int) -> dict[str, float]:
+        """Those who are held up now. One that has not chosen its way counts by the turning fractions."""
+        run, town, (stays, present, slots) = self._day, self._day.town, self._now(road)
+        is_held = stays.in_queue(present)[0] <= self.t
+        cars, found = run.day.vehicles[slots["vehicle"][is_held]], dict[str, float]()
+        turns, counts = np.unique(cars["turn"][cars["turn"] != NONE], return_counts=True)
+        shares = list(zip(turns.tolist(), counts.tolist(), strict=True))
+        forks, counts = np.unique(cars["fork"][cars["turn"] == NONE], return_counts=True)
+        for fork, count in zip(forks.tolist(), counts.tolist(), strict=True):
+            for branch in run.day.branches[fork:][: run.day.branches["ways"][fork]]:
+                steps = run.day.steps[branch["first_step"] :][: branch["steps"]]
+                share = steps["share"][max(steps["start"].searchsorted(self.t, "right") - 1, 0)]
+                shares.append((int(branch["turn"]), count * float(share)))
+        for turn, count in shares:
+            way = town.legs.way_out(turn)
+            found[way] = found.get(way, 0.0) + count * town.platoon
+        return found
+
+    def _phase(self, node: str) -> tuple[bool, int | None]:
+        run = self._day
+        if (owner := run.signal_of(node)) is None:
+            return False, None
+        signal = run.arrays["signals"][owner]
+        if self.t == 0 or (node in run.plans and run.plans[node][-1][0] == self.t) or signal["wake"] <= self.t:
+            return self._phase_due(node, owner)
+        return run.sources[signal["program"]] is not None, int(signal["stage"]) if signal["following"] == NONE else None
+
+    def _phase_due(self, node: str, owner: int) -> tuple[bool, int | None]:
+        """The engine has yet to make a change that is due just now, so a copy makes it."""
+        twin = copy.deepcopy(self)._day
+        twin.advance(self.t + 1e-4)
+        signal = twin.arrays["signals"][owner]
+        source: Signal | Program | None = twin.sources[signal["program"]]
+        return source is not None, int(signal["stage"]) if signal["following"] == NONE else None
+
+    def _readings(self, detector: Detector, count: int | None) -> Array:
+        """Only the intervals that have ended since the last call are worked out, from the stays that bear on them."""
+        known_so_far, run = self._read.get(detector.name, np.zeros((0, 2))), self._day
+        if count is None or count > len(known_so_far):
+            road, since = self._index[detector.road], len(known_so_far) * detector.interval
+            each = run.town.platoon * np.array([1.0, self._network._units.long_length])
+            more = (
+                each * readings(self._stays_since(road, since), road, detector, self.t_end)[len(known_so_far) : count]
+            )
+            self._read[detector.name] = known_so_far = np.vstack([known_so_far, more])
+        return known_so_far.copy()
+
+    def _stays_since(self, road: int, since: float) -> SingleFile:
+        """Those on a road that had not ended by then, or whose waves had not."""
+        run, (now, present, slots) = self._day, self._now(road)
+        facts, passages = now.lanes, run.in_use("passages")
+        here = (facts["road"] == road) & (facts["role"] != ORIGIN)
+        times, lag = passages["time"], float(((facts["end"] - facts["start"]) * facts["wave_pace"])[here].max())
+        recent = passages[bisect_left(times, since - lag) :]  # searchsorted would copy them all
+        ended = recent[here[recent["lane"]]]
+        lane, vehicle = np.append(ended["lane"], now.lane[present]), np.append(ended["vehicle"], slots["vehicle"])
+        leave = np.append(ended["time"], now.leave[present])
+        due = np.append(ended["time"] - ended["waited"], now.due[present])
+        # Each entered with its vehicle's passage before. For one that is not recent, the free time will do.
+        way, by_vehicle = (facts["end"] - facts["start"])[lane], in_order(recent["vehicle"])
+        keys = recent["vehicle"][by_vehicle].astype(np.int64) * (recent.size + 1) + by_vehicle
+        rows = np.append(np.flatnonzero(here[recent["lane"]]), np.full(present.size, recent.size))
+        before = keys.searchsorted(vehicle.astype(np.int64) * (recent.size + 1) + rows) - 1
+        is_known = np.append(recent["vehicle"][by_vehicle], NONE)[before] == vehicle
+        at_first = np.flatnonzero(~is_known & (vehicle < run.first_lanes.size))
+        at_first = at_first[run.first_lanes[vehicle[at_first]] == lane[at_first]]
+        way[at_first] *= run.first_left[vehicle[at_first]]
+        enter = (due - way * facts["pace"][lane]).clip(0.0, max(since - lag, 0.0))
+        enter = np.where(is_known, np.append(recent["time"][by_vehicle], 0.0)[before], enter)
+        order, size = in_order(lane), run.town.kinds["size"][run.day.vehicles["kind"][vehicle]]
+        own = enter[order], np.maximum(due, enter)[order], leave[order]
+        return SingleFile(facts, lane[order], own, size[order], way[order], self.t_end)
+
+    def _set_meter(self, on: Road, checked_rate: Schedule | None) -> None:
+        self._day.set_meter(self._index[on.name], checked_rate)
+
+    def set_speed_limit(self, road: str, limit: float | None, stretch: tuple[float, float] | None = None) -> None:
+        """From now on, limit the speed (km/h or mph) on a road, or on a stretch of it.
+
+        It replaces the limit last set here on that stretch; None lifts it. The network's own events still hold.
+        """
+        on = self._network._road(road)
+        event = make_event(on, self.t, None, stretch, 0.0, None, 1.0 if limit is None else limit)
+        new, restrictions = on_cells(event, on.length, CELLS), self._day.restrictions.get(self._index[on.name], [])
+        key, restrictions, limits = (on.name, new.first_cell, new.stop_cell), restrictions.copy(), self._limits.copy()
+        if (old := limits.pop(key, None)) is not None:
+            restrictions[old] = restrictions[old]._replace(end=self.t)
+        if limit is not None and restricts(event, on):
+            limits[key] = len(restrictions)
+            restrictions.append(new)
+        with uninterrupted():
+            if restrictions:
+                self._day.restrict(self._index[on.name], restrictions)
+            self._limits = limits
+
+    def _set_signal(self, node: str, signal: Signal | None) -> None:
+        run = self._day
+        last = run.plans[node][-1][1] if node in run.plans else None
+        if last is None and node in run.town.owners and node not in self._network._controller_at:
+            if signal == self._network._rule_at(node).turns.signal:  # type: ignore[attr-defined]
+                return
+        elif last is not None and run.sources[last] == signal:
+            return
+        if signal is not None or run.signal_of(node) is not None:
+            run.set_signal(node, signal)
+            self._facts = None
+
+
+def _warn_of_lost_trips(run: VehicleRun) -> None:
+    if not (lost := run.day.lost_batch).size:
+        return
+    demand, network = run.town.demand, run.town.network
+    pairs, counts = np.unique(demand.batches[["origin", "destination"]][lost], return_counts=True)
+    origin, destination = pairs[counts.argmax()].tolist()
+    warn(
+        f"{lost.size * run.town.platoon:,.6g} trips, of {how_many(pairs.size, 'pair[s]')}, have no path and were left "
+        f"out. The most are from {network._place_name(demand.origins[origin])} to "
+        f"{network._place_name(demand.destinations[destination])}."
+    )
