@@ -60,13 +60,6 @@ class Simulation:
     50
     """
 
-    def __new__(cls, *_: Any, **options: Any) -> "Simulation":
-        if cls is Simulation and isinstance(scheme := options.get("scheme"), str) and scheme == "vehicles":
-            from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
-
-            return super().__new__(VehicleSimulation)
-        return super().__new__(cls)
-
     def __init__(
         self,
         network: Network,
@@ -84,10 +77,18 @@ class Simulation:
         arrivals: Arrivals = "random",
         platoon: float = 1,
     ) -> None:
-        check_options(one_of(scheme, "scheme", ("density", "vehicles")), seed, arrivals, platoon)
+        t_end, scheme = positive(t_end, "t_end"), one_of(scheme, "scheme", ("density", "vehicles"))
+        drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget)
         if scheme == "vehicles":
-            raise InputError(f"{type(self).__name__} is a subclass of Simulation, which only scheme='density' can be.")
-        t_end = positive(t_end, "t_end")
+            from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
+            from hjjunction.traffic._vehicles.town import Town
+
+            if type(self) is not Simulation:
+                raise InputError(f"{type(self).__name__} is a subclass of Simulation, so it needs scheme='density'.")
+            town = Town(checked(network).copy(), t_end, drawing.platoon, thread_limit(threads), controlled=True)
+            vars(self).update(vars(VehicleSimulation._in(town, drawing, dt, save_at, overflow)))
+            self.__class__ = VehicleSimulation  # which reads and sets its own kind of run
+            return
         grid = RoadGrid(pooled(checked(network).copy(), t_end), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
         budget = budget_for(len(grid.roads), recording_budget)
         self._adopt(RoadRun(grid, t_end, save_at, check_order(order), thread_limit(threads), budget, overflow))

@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from hjjunction._base.checks import Array, finite, positive
+from hjjunction._base.checks import Array, finite
 from hjjunction._base.errors import InputError, warn
 from hjjunction._base.interrupts import uninterrupted
 from hjjunction._base.plurals import how_many
 from hjjunction._base.profiles import Schedule
-from hjjunction._engine.running import Report, thread_limit
+from hjjunction._engine.running import Report
 from hjjunction._engine.tables import NONE, Records
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction.traffic._lowering.restrictions import on_cells
 from hjjunction.traffic._model.controllers import Program
 from hjjunction.traffic._model.names import as_flag, known
-from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._model.roads import Detector, Road, make_event, restricts
 from hjjunction.traffic._model.signals import Signal
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.vehicles.inside import readings, vehicles_in_cells
 from hjjunction.traffic._results.vehicles.log import ORIGIN
 from hjjunction.traffic._results.vehicles.single_file import SingleFile, in_order
-from hjjunction.traffic._run.schemes import Drawing, check_options
+from hjjunction.traffic._run.schemes import Drawing
 from hjjunction.traffic._run.simulation import Simulation
 from hjjunction.traffic._run.vehicle_record import grid_of, in_lanes_now, lane_facts, record_of
 from hjjunction.traffic._run.vehicles import VehicleRun
@@ -37,22 +36,6 @@ class VehicleSimulation(Simulation):
     """A `Simulation` with ``scheme="vehicles"``."""
 
     _day: VehicleRun
-
-    def __init__(
-        self,
-        network: Network,
-        t_end: float,
-        dx: float | None = None,
-        dt: float | None = None,
-        *,
-        threads: int | None = None,
-        save_at: SaveAt = None,
-        overflow: bool = False,
-        **options: Any,
-    ) -> None:
-        drawing = check_options(dx=dx, **options)
-        town = Town(checked(network).copy(), positive(t_end, "t_end"), drawing.platoon, thread_limit(threads), True)
-        self._start(town, drawing, dt, save_at, overflow)
 
     @classmethod
     def _in(
