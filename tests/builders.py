@@ -167,6 +167,31 @@ def _with_lane_gaps(rng, network, sign):
     return replace(sign, lane_gaps=[(*pair, rng.uniform(3, 8)) for pair in _some(rng, pairs, 0.7)])
 
 
+def random_controlled(rng):
+    """A random network, perhaps with trips, whose controller "C" has some of its nodes and a second program at 30 s."""
+    network = random_trips(rng) if rng.random() < 0.5 else random_network(rng)
+    inner = [node for node in network.nodes if network.incoming(node) and network.outgoing(node)]
+    nodes = inner[: rng.integers(1, 4)]
+    for node in nodes:
+        if not isinstance(network.rules[node], tr.Turns):
+            network.set_node(node, tr.Turns({road: {network.outgoing(node)[0]: 1} for road in network.incoming(node)}))
+    turns = [(road, way) for node in nodes for road in network.incoming(node) for way in network.outgoing(node)]
+    turns = _some(rng, turns, 0.9)
+
+    def program():
+        stages = []
+        for own in (_some(rng, turns, 0.6), turns):
+            green, limits = _some(rng, own, 0.7), {"min_duration": 2.5, "max_duration": 14, "gap": rng.choice([2, 3])}
+            permitted = [turn for turn in own if turn not in green]
+            stages += [tr.Stage(rng.uniform(3, 12), green, permitted=permitted, **limits)]
+            stages += [tr.Stage(rng.uniform(1, 3), yellow=own), tr.Stage(1)][: rng.integers(3)]
+        return tr.Program(stages, rng.uniform(-50, 50), actuated=rng.random() < 0.3, gap=2.5)
+
+    lost = {"start_up": [0, 1.7, None][rng.integers(3)], "into_yellow": rng.choice([0, 2])}
+    network.set_controller("C", tr.SignalController(nodes, {0: program(), 30: program()}, **lost))
+    return network
+
+
 def random_tree(rng, forks=3):
     """One network twice: with inflows and turning fractions, and with the same traffic as trips.
 
@@ -312,6 +337,25 @@ def approach(demand, left, phases, length=450, lanes=2, pocket=None):
         "X", tr.Turns({"in": {"ahead": 1 - left, "left": left}}, phases and tr.Signal(phases), pockets=pockets)
     )
     return network
+
+
+def two_junctions(*programs, **options):
+    """A street through c and d, each with a side street, under one controller."""
+    network = tr.Network()
+    for road in ("wc", "cd", "de", "sc", "cn", "td", "dm"):
+        network.add_road(road, *road, 150, URBAN)
+    for turn in (("wc", "cn"), ("sc", "cd"), ("cd", "dm"), ("td", "de")):
+        network.ban_turn(*turn)
+    for ends, flow in (("we", 600), ("sn", 400), ("tm", 100)):
+        network.add_trips(*ends, {0: flow, 240: 0})
+    network.set_controller("L", tr.SignalController(["c", "d"], *(programs or [two_stage_program()]), **options))
+    return network
+
+
+def two_stage_program(main=27, side=21, offset=0, **options):
+    ahead, across = [("wc", "cd"), ("cd", "de")], [("sc", "cn"), ("td", "dm")]
+    stages = [tr.Stage(main, ahead), tr.Stage(3, yellow=ahead), tr.Stage(3)]
+    return tr.Program([*stages, tr.Stage(side, across), tr.Stage(3, yellow=across), tr.Stage(3)], offset, **options)
 
 
 def tee(main, side, *gaps):

@@ -4,7 +4,7 @@ import pickle
 from dataclasses import replace
 
 import pytest
-from builders import URBAN
+from builders import URBAN, two_junctions, two_stage_program
 
 import hjjunction as hj
 from hjjunction import traffic as tr
@@ -12,34 +12,15 @@ from hjjunction import traffic as tr
 MAIN, ONWARD, SIDE, LANE = ("wc", "cd"), ("cd", "de"), ("sc", "cn"), ("td", "dm")
 
 
-def two_junctions(*programs, **options):
-    """A street through c and d, each with a side street, under one controller."""
-    network = tr.Network()
-    for road in ("wc", "cd", "de", "sc", "cn", "td", "dm"):
-        network.add_road(road, *road, 150, URBAN)
-    for turn in (("wc", "cn"), ("sc", "cd"), ("cd", "dm"), ("td", "de")):
-        network.ban_turn(*turn)
-    for ends, flow in (("we", 600), ("sn", 400), ("tm", 100)):
-        network.add_trips(*ends, {0: flow, 240: 0})
-    network.set_controller("L", tr.SignalController(["c", "d"], *(programs or [program()]), **options))
-    return network
-
-
-def program(main=27, side=21, offset=0, **options):
-    ahead, across = [MAIN, ONWARD], [SIDE, LANE]
-    stages = [tr.Stage(main, ahead), tr.Stage(3, yellow=ahead), tr.Stage(3)]
-    return tr.Program([*stages, tr.Stage(side, across), tr.Stage(3, yellow=across), tr.Stage(3)], offset, **options)
-
-
 def test_greens_start_late_and_run_into_the_yellow_at_every_node():
-    result = tr.simulate(two_junctions(program(offset=10), start_up=2.5, into_yellow=1), 69)
+    result = tr.simulate(two_junctions(two_stage_program(offset=10), start_up=2.5, into_yellow=1), 69)
     for turn in (MAIN, ONWARD):
         assert result.greens(*turn).tolist() == [[12.5, 38]]
     assert result.greens(*LANE).tolist() == [[0, 5], [45.5, 65]]
 
 
 def test_no_green_runs_past_its_yellow_or_loses_more_than_half():
-    result = tr.simulate(two_junctions(program(4, 44), start_up=3, into_yellow=9), 60)
+    result = tr.simulate(two_junctions(two_stage_program(4, 44), start_up=3, into_yellow=9), 60)
     assert result.greens(*MAIN).tolist() == [[2, 7]]
 
 
@@ -78,13 +59,19 @@ def test_a_node_keeps_its_controller_until_it_gets_another_signal():
         (lambda: tr.Stage(9, [("wc", tr.EXIT)]), "names EXIT"),
         (lambda: tr.Stage(9, min_duration=8, max_duration=7), "above max_duration"),
         (lambda: tr.Program([]), "stages is empty"),
-        (lambda: tr.SignalController([], program()), "nodes is empty"),
-        (lambda: tr.SignalController(["c"], {60: program()}), "no program starts at 0"),
-        (lambda: tr.SignalController(["c"], program().stages), "programs must be Program"),
+        (lambda: tr.SignalController([], two_stage_program()), "nodes is empty"),
+        (lambda: tr.SignalController(["c"], {60: two_stage_program()}), "no program starts at 0"),
+        (lambda: tr.SignalController(["c"], two_stage_program().stages), "programs must be Program"),
         (lambda: two_junctions(tr.Program([tr.Stage(9, ["de"])])), "'L': a stage: 'de' is not a road coming into"),
         (lambda: two_junctions(tr.Program([tr.Stage(9, [("wc", "de")])])), "'de' is not a road leaving"),
-        (lambda: two_junctions().set_controller("M", tr.SignalController(["d"], program())), "controller 'L'"),
-        (lambda: two_junctions().set_controller("M", tr.SignalController(["w"], program())), "a road coming in"),
+        (
+            lambda: two_junctions().set_controller("M", tr.SignalController(["d"], two_stage_program())),
+            "controller 'L'",
+        ),
+        (
+            lambda: two_junctions().set_controller("M", tr.SignalController(["w"], two_stage_program())),
+            "a road coming in",
+        ),
     ],
 )
 def test_a_bad_controller_is_named(make, words):
