@@ -24,8 +24,9 @@ _CYCLE_RATIO = 1.15  # between two that are tried
 _KEPT, _POLISHED = 6, 2  # candidates
 _ALIKE = 0.08  # of a cycle
 _NUDGES = 600
+_RESERVES = (1.2, 1.5, 1.9)  # of the cycle
 USUAL_STARTS = 30
-_WORK_OF_A_LIGHT, _LEAST_WORK = 2.5e9, 1.75e10  # that the usual search may take, in updates of a cell
+_WORK_OF_A_LIGHT, _LEAST_WORK = 2.5e9, 5e9  # that the usual search may take, in updates of a cell
 _FEWEST_STEPS = 0.3  # of a descent's
 
 
@@ -54,6 +55,7 @@ class SignalSearch:
         self.jobs = self._few(self._scans) * len(self._cycles) + self._few(starts) + self._few(_KEPT) + 1
         self.jobs += self._few(2 * _KEPT) * self._rounds[0] + self._few(_KEPT) * self._rounds[1]
         self.jobs += _POLISHED * (1 + self._limits.whole.any())
+        self.jobs += bool(self._fine.window) * (len(_RESERVES) if self._limits.cycles else 1)
         network, place = problem.network, {node: index for index, node in enumerate(problem.network.nodes)}
         ends_of_roads = np.array([(place[road.from_node], place[road.to_node]) for road in network.roads.values()])
         self._roads = ends_of_roads.T.astype(np.int32)
@@ -76,7 +78,7 @@ class SignalSearch:
         return math.ceil(count * self._part)
 
     def run(self, workers: Pool) -> list[Candidate]:
-        """The best few, in order."""
+        """The best few."""
 
         def descend(starts: Sequence[Candidate], *stages: Stage) -> list[Candidate]:
             """The starts take the stages in turn."""
@@ -106,10 +108,19 @@ class SignalSearch:
         for _ in range(self._rounds[1]):
             best = improved(best, _KEPT, _REFINE)
         best = descend(best[:_POLISHED], _POLISH)
+        others = descend(self._with_reserve(best[0]), _REFINE) if self._fine.window else []
+        workers.report((len(_RESERVES) - len(others)) * bool(self._fine.window and self._limits.cycles))
         if self._limits.whole.any():
             trials = round(_NUDGES * self._length**2)
             best = _ranked(workers.run([partial(self._fine.in_whole_seconds, own, trials) for own in best]))
-        return best
+        return best + others + [self._halfway_back(own) for own in (best[0], *others) if self._fine.window]
+
+    def _with_reserve(self, best: Candidate) -> list[Candidate]:
+        """Steady demand flatters short cycles, so the whole run chooses among longer ones too."""
+        if best.cycle is None:
+            return [self._stretched(best._replace(timings=self._limits.given), None)]
+        cycles = dict.fromkeys(self._limits.allowed(best.cycle * ratio) for ratio in _RESERVES)
+        return [self._stretched(best, cycle) for cycle in cycles if cycle != best.cycle]
 
     def _unlike(self, candidates: list[Candidate]) -> list[Candidate]:
         """The best, of which no two have the same cycle and much the same offsets between their signals."""
@@ -130,8 +141,19 @@ class SignalSearch:
     def _stretched(self, start: Candidate, cycle: float | None) -> Candidate:
         limits, cycles = self._limits, self._limits.cycles_at(cycle)
         offsets = start.timings.offsets * (cycles / limits.cycles_at(start.cycle))
-        greens = limits.shared_out(start.timings.greens - limits.least, cycles)
+        above = start.timings.greens > limits.least + 1e-9  # those at their least are there for another reason
+        shares = start.timings.greens * np.where(above.any(axis=1, keepdims=True), above, limits.free)
+        longer = (cycles - limits.cycles_at(start.cycle))[:, None] / shares.sum(axis=1, keepdims=True).clip(1e-100)
+        greens = limits.nearest(start.timings.greens + longer * shares, cycles)
         return Candidate(math.inf, cycle, Timings(offsets, greens))
+
+    def _halfway_back(self, found: Candidate) -> Candidate:
+        """To the splits of the plan given, which may allow for peaks that steady demand does not have."""
+        given = self._stretched(Candidate(math.inf, None, self._limits.given), found.cycle).timings
+        offsets, greens = found.timings
+        return Candidate(
+            math.inf, found.cycle, Timings(offsets + (greens - given.greens)[:, 0] / 4, (greens + given.greens) / 2)
+        )
 
     def _shifted(self, start: Candidate) -> Candidate:
         """The signals nearest to one of them move: together, which keeps the waves among them, or each a little."""

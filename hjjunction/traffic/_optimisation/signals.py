@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from heapq import nsmallest
 from itertools import compress
 from typing import Any
 
@@ -31,6 +32,7 @@ from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.pooling.pool import pooled
 
 _CYCLES_IN_A_WINDOW = 6
+_FINALISTS = 3  # plans whose random delay is worked out
 
 
 def optimise_signals(
@@ -106,7 +108,8 @@ def optimise_signals(
         search = SignalSearch(problem, _steady(problem, result), _flow_ratios(plain, limits, result), starts, seed)
         with progress_bar(search.jobs, progress, "descent") as report, pool_on(executor, report) as pool:
             best = search.run(pool)
-    trials = [Trial(limits.timed(network, own.timings), settings) for own in best]
+    trials: Any = (Trial(limits.timed(network, own.timings), settings) for own in best)
+    trials = nsmallest(_FINALISTS, trials, key=lambda own: own.delay(demands))
     found = min(trials, key=lambda own: (own.delay(demands) >= given.delay(demands), own.full_delay(demands)))
     plan = choose_plan(given, found, limits.breach(), demands, timing_table, with_random=True)
     _warn_of_lost_logic(network, plan.network)
@@ -118,7 +121,9 @@ def _steady(problem: SignalProblem, result: Result) -> SignalProblem | None:
     limits, summary = problem.limits, result.summary
     trip = (summary.total_travel_time - summary.total_delay) / max(summary.demanded, 1e-100)
     window = trip + _CYCLES_IN_A_WINDOW * float(limits.cycles_at(limits.cycles and sum(limits.cycles) / 2).max())
-    if 2 * window > problem.settings.t_end or (network := with_steady_flows(problem.network, result)) is None:
+    if 2 * window > problem.settings.t_end:
+        return None
+    if (network := with_steady_flows(problem.network, result, window / 2)) is None:
         return None
     return replace(problem, network=network, settings=problem.settings._replace(t_end=window), window=window)
 

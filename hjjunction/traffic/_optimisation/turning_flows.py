@@ -15,7 +15,6 @@ from hjjunction.traffic._results.saturation import demand_span
 
 _NOBODY = 1e-6  # vehicles
 _FEW, _BUSY = 50.0, 0.25  # vehicles, and the part of those of the busiest road
-_PERIODS = 4  # of the demand, within which its changes count as chance
 _MUCH = 0.3  # of a turning fraction
 
 
@@ -45,8 +44,8 @@ def with_turning_flows(network: Network, result: Result) -> Network:
     return plain
 
 
-def with_steady_flows(network: Network, result: Result) -> Network | None:
-    """A copy of one without trips, whose inflows are all along what the mean vehicle meets in the run.
+def with_steady_flows(network: Network, result: Result, span: float) -> Network | None:
+    """A copy of one without trips, whose inflows are all along those that their mean vehicle meets within a `span`.
 
     None if it starts with traffic, or if anything but its inflows changes with time.
     """
@@ -60,12 +59,11 @@ def with_steady_flows(network: Network, result: Result) -> Network | None:
     if not result.summary.demanded or not all(isinstance(own, float) for own in schedules):
         return None
     start, end = demand_span(result._record)
-    times, steady = np.linspace(start, end, _PERIODS + 1), network.copy()
-    counts = {node: np.diff(timeline.count(trace, 0.0)(times)) for node, trace in timeline.inflows.items()}
-    weights = np.sum(list(counts.values()), axis=0)
-    for name in (node.name for node in nodes if node.inflow and node.name in counts):
-        flow = np.average(counts[name], weights=weights) / (times[1] - times[0])
-        set_demand(steady, name, max(float(flow), 0.0) * network._units.long_time)
+    times, steady = np.linspace(start, end, max(round((end - start) / span), 1) + 1), network.copy()
+    for name in (node.name for node in nodes if node.inflow and node.name in timeline.inflows):
+        counts = np.diff(timeline.count(timeline.inflows[name], 0.0)(times)).clip(0.0)
+        beside = counts @ counts / max(counts.sum(), _NOBODY) - 1  # the others that set off in a vehicle's own span
+        set_demand(steady, name, float(max(beside, counts.mean()) / (times[1] - times[0])) * network._units.long_time)
     return steady
 
 
