@@ -12,6 +12,7 @@ from hjjunction.traffic._lowering.state import GATE_FIELDS
 from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._results.passage import Passage
 from hjjunction.traffic._results.record import Record
+from hjjunction.traffic._results.vehicles.record import VehicleRecord
 
 _NOTICEABLE = 1e-4  # of all vehicles
 _DEMANDED = GATE_FIELDS.index("demanded")
@@ -30,7 +31,10 @@ def caveats(before: Record, after: Record, trips: pd.DataFrame | None) -> Iterat
             f"{units.name!r}."
         )
     left = [own.summary.on_roads + own.summary.waiting for own in (before, after)]
-    demand_differs = abs(before.summary.demanded - after.summary.demanded) > few
+    drawings = [_drawing(own) for own in (before, after)]
+    is_same_day = drawings[0] == drawings[1]
+    chance = 4 * np.sqrt(sum(own.summary.demanded * _platoon(own) for own in (before, after))) * (not is_same_day)
+    demand_differs = abs(before.summary.demanded - after.summary.demanded) > few + chance
     if (max(left) > few or demand_differs) and not np.isclose(before.t_end, after.t_end, rtol=1e-9, atol=0):
         lengths = (quantity(own.t_end, units.time) for own in (before, after))
         yield "The runs differ in length: {} before and {} after. Run both to the same t_end.".format(*lengths)
@@ -39,9 +43,9 @@ def caveats(before: Record, after: Record, trips: pd.DataFrame | None) -> Iterat
             f"The demand differs: {both(before.summary.demanded, after.summary.demanded)}, in vehicles. Totals grow "
             "with it, so compare the time per vehicle."
         )
-    elif (moved := _moved_demand(before, after, trips)) > few:
+    elif is_same_day and (moved := _moved_demand(before, after, trips)) > few:
         yield f"The demand differs: its total is the same, but {count(moved, units)} vehicles start or end elsewhere."
-    elif (shifted := _shifted_demand(before, after)) > few:
+    elif is_same_day and (shifted := _shifted_demand(before, after)) > few:
         yield f"The demand differs: its total is the same, but {count(shifted, units)} vehicles leave at other times."
     if abs(before.summary.initial - after.summary.initial) > few:
         yield f"The vehicles on the roads at first differ: {both(before.summary.initial, after.summary.initial)}."
@@ -65,11 +69,31 @@ def caveats(before: Record, after: Record, trips: pd.DataFrame | None) -> Iterat
     if (before.trips is None) != (after.trips is None):
         yield f"Only the run {'before' if before.trips else 'after'} keeps destinations, so trips are not compared."
     yield from _other_roads(before, after)
-    for name in ("scheme", "order", "dt"):
+    if not all(drawings) and any(drawings):
+        yield (
+            f"The schemes differ: {before.scheme} before and {after.scheme} after. Whole vehicles meet the delay of "
+            "uneven arrivals in the run itself, so compare the full delay."
+        )
+    elif not is_same_day:
+        yield "The vehicles were drawn differently: with {} before and {} after. Some of the change is chance.".format(
+            *drawings
+        )
+    for name in () if any(drawings) else ("scheme", "order", "dt"):
         values = getattr(before, name), getattr(after, name)
         if values[0] != values[1] and (name != "dt" or not np.isclose(*values, rtol=0.01, atol=0)):
             shown = (f"{value:.6g}" if name == "dt" else value for value in values)
             yield "The setting {} differs: {} before and {} after. That alone changes a little.".format(name, *shown)
+
+
+def _drawing(record: Record) -> str:
+    """It is empty for a fluid."""
+    if not isinstance(record, VehicleRecord):
+        return ""
+    return f"seed {record.log.seed}, {record.log.arrivals} arrivals and platoon {record.log.platoon:g}"
+
+
+def _platoon(record: Record) -> float:
+    return record.log.platoon if isinstance(record, VehicleRecord) else 0.0
 
 
 def _u_turns(record: Record) -> float:

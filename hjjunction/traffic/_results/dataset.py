@@ -1,6 +1,7 @@
 """A result as an xarray Dataset, and back. Only ever add to this layout.
 
-Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, and the fingerprints of the variables.
+Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, the fingerprints of the variables, and
+the log of whole vehicles, which stands in place of the timeline and the trips.
 """
 
 import json
@@ -25,6 +26,8 @@ from hjjunction.traffic._results.record import Gridlock, Record, Summary
 from hjjunction.traffic._results.stored_order import Rearranged, check_agreement, fingerprints, in_order
 from hjjunction.traffic._results.stored_timeline import read_rows, read_timeline, text_array, timeline_variables
 from hjjunction.traffic._results.stored_trips import read_trips, trip_variables
+from hjjunction.traffic._results.vehicles.record import VehicleRecord
+from hjjunction.traffic._results.vehicles.stored import log_attributes, log_variables, read_log
 
 FORMAT = 3
 DESCRIPTION = {"Conventions": "CF-1.11", "title": "Simulated road traffic", "source": f"hjjunction {__version__}"}
@@ -101,10 +104,8 @@ def view_as_dataset(record: Record) -> xr.Dataset:
     if members := [(zone, node) for zone, nodes in record.zones.items() for node in nodes]:
         variables["member_zone"] = ("member", text_array([zone for zone, _ in members]))
         variables["member_node"] = ("member", text_array([node for _, node in members]))
-    if record.recorded is not None:
-        variables |= timeline_variables(record.timeline, record.dt)
-    if record.trips is not None:
-        variables |= trip_variables(record.trips, units.long_time)
+    recorded, settings = _recorded(record)
+    variables |= recorded
     cell_road = np.repeat(np.arange(len(record.roads)), record.cells)
     place = np.arange(cell_road.size) - (np.cumsum(record.cells) - record.cells)[cell_road] + 0.5
     coordinates = {
@@ -117,8 +118,7 @@ def view_as_dataset(record: Record) -> xr.Dataset:
     }
     attributes: dict[str, Any] = dict(DESCRIPTION)
     attributes |= {"hjjunction_format": 1 if record.recorded is None else FORMAT}
-    if record.recorded is not None:
-        attributes["coarseness"] = record.timeline.coarseness
+    attributes |= settings
     attributes |= {"hjjunction_version": __version__, "unit_system": units.name}
     attributes |= {name: getattr(record, name) for name in _SETTINGS}
     attributes |= {f"summary_{name}": value for name, value in asdict(record.summary).items()}
@@ -135,6 +135,17 @@ def view_as_dataset(record: Record) -> xr.Dataset:
     return data
 
 
+def _recorded(record: Record) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The variables and the attributes that depend on the scheme."""
+    if isinstance(record, VehicleRecord):
+        arrived = {"arrived": (("time", "destination"), record.trips.arrived)} if record.trips else {}
+        return log_variables(record.log) | arrived, log_attributes(record.log)
+    if record.recorded is None:
+        return {}, {}
+    trips = trip_variables(record.trips, record.units.long_time) if record.trips else {}
+    return timeline_variables(record.timeline, record.dt) | trips, {"coarseness": record.timeline.coarseness}
+
+
 def from_dataset(data: xr.Dataset, is_original: bool) -> Record:
     """Raises KeyError, IndexError, TypeError or ValueError if the layout is not that of `to_dataset`.
 
@@ -143,7 +154,7 @@ def from_dataset(data: xr.Dataset, is_original: bool) -> Record:
     if is_original:
         return _record(data)
     record = _record(data := in_order(data))
-    if "hjjunction_fingerprints" not in data.attrs:
+    if "hjjunction_fingerprints" not in data.attrs and record.scheme != "vehicles":
         check_agreement(data, record)
     return record
 
@@ -170,7 +181,12 @@ def _record(data: xr.Dataset) -> Record:
         readings = readings[int(count) :]
     locked = tuple(road for (road,) in rows("gridlock", "road"))
     units = units_named(data.attrs["unit_system"])
-    return Record(
+    if data.attrs["scheme"] == "vehicles":
+        arrays["log"] = read_log(data)
+    else:
+        arrays["trips"] = read_trips(data, units.long_time) if "arrived" in data else None
+        arrays["recorded"] = read_timeline(data) if np.ravel(data.attrs["hjjunction_format"])[0] > 1 else None
+    return (VehicleRecord if "log" in arrays else Record)(
         units=units,
         summary=Summary(*(float(data.attrs[f"summary_{field.name}"]) for field in fields(Summary))),
         gridlock=Gridlock(float(data.attrs["gridlock_time"]), locked) if locked else None,
@@ -191,8 +207,6 @@ def _record(data: xr.Dataset) -> Record:
         restrictions=restrictions,
         detectors=detectors,
         overflow=dict(rows("overflow", "road", "vehicles")) if "overflow_road" in data else {},
-        trips=read_trips(data, units.long_time) if "arrived" in data else None,
-        recorded=read_timeline(data) if np.ravel(data.attrs["hjjunction_format"])[0] > 1 else None,
         **{name: kind(data.attrs[name]) for name, kind in _SETTINGS.items()},
         **arrays,
     )

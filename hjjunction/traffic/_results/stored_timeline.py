@@ -38,17 +38,8 @@ def read_rows(data: xr.Dataset, dimension: str, *columns: str) -> list[Any]:
 
 def timeline_variables(timeline: Timeline, dt: float) -> dict[str, Any]:
     """Corners lie on steps, and the differences between those take next to no room. Only signals switch elsewhere."""
-    signals: dict[Signal, int] = {}
-    plans = [
-        (node, start, signals.setdefault(replace(signal, offset=0.0), len(signals)), signal.offset, log)
-        if signal
-        else (node, start, NONE, 0.0, log)
-        for node, own in timeline.plans.items()
-        for start, signal, log in own
-    ]
     rows: dict[str, Any] = {"inflow": timeline.inflows.items(), "gauge": timeline.gauges, "stop": timeline.stops}
     rows["queue"] = timeline.queues.items()
-    rows |= {"plan": plans, "signal": [(json.dumps(asdict(signal)),) for signal in signals]}
     switches = _switches(timeline.starts, timeline.plans)
     steps = np.where(switches, 0, np.ceil(timeline.times / dt - 1e-4)).astype(np.int64)
     steps[~switches & (timeline.times == timeline.t_end)] = NONE
@@ -60,25 +51,47 @@ def timeline_variables(timeline: Timeline, dt: float) -> dict[str, Any]:
         "switch_time": ("switch", timeline.times[switches]),
     }
     variables |= {f"movement_{name}": ("movement", timeline.movements[name].copy()) for name in MOVEMENT.names or ()}
-    for table, columns in _TABLES.items():
-        for column, (name, kind) in enumerate(columns.items()):
-            values = [row[column] for row in rows[table]]
+    return variables | _table_variables(rows) | plan_variables(timeline.plans)
+
+
+def plan_variables(by_node: dict[str, list[Plan]]) -> dict[str, Any]:
+    signals: dict[Signal, int] = {}
+    plans = [
+        (node, start, signals.setdefault(replace(signal, offset=0.0), len(signals)), signal.offset, log)
+        if signal
+        else (node, start, NONE, 0.0, log)
+        for node, own in by_node.items()
+        for start, signal, log in own
+    ]
+    return _table_variables({"plan": plans, "signal": [(json.dumps(asdict(signal)),) for signal in signals]})
+
+
+def _table_variables(tables: dict[str, Any]) -> dict[str, Any]:
+    variables = {}
+    for table, rows in tables.items():
+        for column, (name, kind) in enumerate(_TABLES[table].items()):
+            values = [row[column] for row in rows]
             variables[f"{table}_{name}"] = (table, text_array(values) if kind is str else np.array(values, kind))
     return variables
+
+
+def read_plans(data: xr.Dataset) -> dict[str, list[Plan]]:
+    signals = [json.loads(text) for (text,) in read_rows(data, "signal", "phases")]
+    signals = [Signal(**own | {"phases": [Phase(**phase) for phase in own["phases"]]}) for own in signals]
+    plans: dict[str, list[Plan]] = {}
+    for node, start, signal, offset, log in read_rows(data, "plan", *_TABLES["plan"]):
+        if signal >= len(signals):
+            raise Rearranged("signal")
+        own = None if signal == NONE else replace(signals[signal], offset=offset)
+        plans.setdefault(node, []).append(Plan(start, own, log))
+    return plans
 
 
 def read_timeline(data: xr.Dataset) -> Timeline:
     def rows(table: str) -> list[Any]:
         return read_rows(data, table, *_TABLES[table])
 
-    signals = [json.loads(text) for (text,) in rows("signal")]
-    signals = [Signal(**own | {"phases": [Phase(**phase) for phase in own["phases"]]}) for own in signals]
-    plans: dict[str, list[Plan]] = {}
-    for node, start, signal, offset, log in rows("plan"):
-        if signal >= len(signals):
-            raise Rearranged("signal")
-        own = None if signal == NONE else replace(signals[signal], offset=offset)
-        plans.setdefault(node, []).append(Plan(start, own, log))
+    plans = read_plans(data)
     t_end, starts = float(data.attrs["t_end"]), np.append(0, data["trace_corners"].values.cumsum()).astype(np.int64)
     steps = data["corner_steps"].values.cumsum()
     times = np.where(steps == NONE, t_end, steps * float(data.attrs["dt"]))

@@ -20,11 +20,12 @@ from hjjunction.traffic._results.vehicles.log import ORIGIN, Log
 from hjjunction.traffic._results.vehicles.record import VehicleRecord
 from hjjunction.traffic._results.vehicles.single_file import SingleFile, greatest
 from hjjunction.traffic._results.vehicles.visits import ROUND_OFF
+from hjjunction.traffic._run.schemes import Drawing
 from hjjunction.traffic._run.vehicle_standstills import gridlock_of
 from hjjunction.traffic._run.vehicles import VehicleRun
 from hjjunction.traffic._vehicles.lanes import CELLS
 from hjjunction.traffic._vehicles.rules import NEVER
-from hjjunction.traffic._vehicles.town import OF_METER, OF_PROGRAM, Town
+from hjjunction.traffic._vehicles.town import OF_LANE, OF_METER, OF_PROGRAM, Town
 
 
 def grid_of(town: Town, dt: float | None, save_at: SaveAt) -> tuple[Any, TimeGrid]:
@@ -85,16 +86,21 @@ def _narrowed_now(run: VehicleRun, facts: Records) -> Array:
     return factors
 
 
-def record_of(run: VehicleRun, cells: Any, times: TimeGrid, seed: int, arrivals: str) -> VehicleRecord:
+def record_of(
+    run: VehicleRun, cells: Any, times: TimeGrid, drawing: Drawing, meters: dict[int, Records]
+) -> VehicleRecord:
+    """`meters` has, for each road that a controller metered, all the changes of its meter."""
     town, network, platoon, t_end = run.town, run.town.network, run.town.platoon, run.town.t_end
     lanes, turns, count = lane_facts(run), _turn_facts(run), town.legs.roads
     pairs, pair = _pairs(town)
+    metered = np.unique(town.changes["index"][town.changes["kind"] == OF_METER]).tolist()
+    meters = {road: changes_of(town.changes, OF_METER, road) for road in metered} | meters
     vehicles, remaining, on_road = _vehicles(run, lanes, turns, pair)
     log = Log(
         t_end=t_end,
         platoon=platoon,
-        seed=seed,
-        arrivals=arrivals,
+        seed=drawing.seed,
+        arrivals=drawing.arrivals,
         stop=float(run.arrays["rules"]["stop"][0]),
         passages=run.in_use("passages"),
         remaining=remaining,
@@ -102,7 +108,8 @@ def record_of(run: VehicleRun, cells: Any, times: TimeGrid, seed: int, arrivals:
         lanes=lanes,
         narrowings=_narrowings(run),
         turns=turns,
-        metered=np.union1d(town.changes["index"][town.changes["kind"] == OF_METER], np.array(list(run._meters), int)),
+        metered=np.array(sorted(meters), np.intc),
+        stops=_stops(run, meters),
         kinds=["", *(str(kind.name) for kind in (network._travel.fleet.kinds if network._travel.fleet else ()))],
         sizes=town.kinds["size"].copy(),
         nodes=town.legs.nodes,
@@ -186,6 +193,22 @@ def _narrowings(run: VehicleRun) -> Records:
             for time, active in periods_of(restrictions) if end > start else ():
                 rows.append((lane, time, lanes.under(road, start, end, active)[2]))
     return np.array(rows, plain.NARROWING)
+
+
+def changes_of(changes: Records, kind: int, index: int) -> Records:
+    return changes[(changes["kind"] == kind) & (changes["index"] == index)]
+
+
+def _stops(run: VehicleRun, meters: dict[int, Records]) -> Records:
+    town, turns, rows = run.town, run.arrays["turns"], list[tuple[float, ...]]()
+    gates = [(road, 0, own["time"], own["values"][:, 0]) for road, own in meters.items()]
+    for turn in np.flatnonzero((turns["sink"] != NONE) & (town.legs.source < town.legs.roads)).tolist():
+        own = changes_of(town.changes, OF_LANE, turns["sink"][turn])
+        gates.append((town.legs.source[turn], 1, own["time"], own["values"][:, 2]))
+    for road, exit_only, times, headways in gates:
+        spans = np.stack([times, np.append(times[1:], town.t_end)], axis=1)[headways >= NEVER]
+        rows += [(road, exit_only, *span) for span in spans.tolist()]
+    return np.array(rows, plain.STOP)
 
 
 def _turn_facts(run: VehicleRun) -> Records:

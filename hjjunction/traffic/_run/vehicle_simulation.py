@@ -1,6 +1,5 @@
 """`Simulation` for whole vehicles."""
 
-import copy
 from bisect import bisect_left
 from typing import Any
 
@@ -15,7 +14,6 @@ from hjjunction._engine.running import Report
 from hjjunction._engine.tables import NONE, Records
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction.traffic._lowering.restrictions import on_cells
-from hjjunction.traffic._model.controllers import Program
 from hjjunction.traffic._model.names import as_flag, known
 from hjjunction.traffic._model.roads import Detector, Road, make_event, restricts
 from hjjunction.traffic._model.signals import Signal
@@ -25,11 +23,11 @@ from hjjunction.traffic._results.vehicles.log import ORIGIN
 from hjjunction.traffic._results.vehicles.single_file import SingleFile, in_order
 from hjjunction.traffic._run.schemes import Drawing
 from hjjunction.traffic._run.simulation import Simulation
-from hjjunction.traffic._run.vehicle_record import grid_of, in_lanes_now, lane_facts, record_of
+from hjjunction.traffic._run.vehicle_record import changes_of, grid_of, in_lanes_now, lane_facts, record_of
 from hjjunction.traffic._run.vehicles import VehicleRun
 from hjjunction.traffic._vehicles.lanes import CELLS
 from hjjunction.traffic._vehicles.rules import NEVER
-from hjjunction.traffic._vehicles.town import Town
+from hjjunction.traffic._vehicles.town import OF_METER, OF_PROGRAM, Town
 
 
 class VehicleSimulation(Simulation):
@@ -51,6 +49,7 @@ class VehicleSimulation(Simulation):
         self._cells, self._times = grid_of(town, dt, save_at)
         self._day = VehicleRun(town, drawing.seed, drawing.arrivals == "even", as_flag(overflow, "overflow"))
         self._limits = {}
+        self._meters: dict[int, list[Records]] = {}  # by road, the changes that each setting made
         self._facts: Records | None = None
         self._read: dict[str, Array] = {}  # each detector's intervals so far
         _warn_of_lost_trips(self._day)
@@ -80,7 +79,8 @@ class VehicleSimulation(Simulation):
         self._day.advance(float(until), report)
 
     def _record(self) -> Record:
-        return record_of(self._day, self._cells, self._times, self._drawing.seed, self._drawing.arrivals)
+        meters = {road: np.concatenate(own) for road, own in self._meters.items()}
+        return record_of(self._day, self._cells, self._times, self._drawing, meters)
 
     def _now(self, road: int) -> tuple[SingleFile, Any, Any]:
         """Those on a road, as `in_lanes_now` gives them."""
@@ -147,22 +147,31 @@ class VehicleSimulation(Simulation):
             found[way] = found.get(way, 0.0) + count * town.platoon
         return found
 
-    def _phase(self, node: str) -> tuple[bool, int | None]:
+    def _program(self, node: str) -> tuple[float, int] | None:
+        """That which a node's signal runs now, and since when."""
         run = self._day
-        if (owner := run.signal_of(node)) is None:
-            return False, None
-        signal = run.arrays["signals"][owner]
-        if self.t == 0 or (node in run.plans and run.plans[node][-1][0] == self.t) or signal["wake"] <= self.t:
-            return self._phase_due(node, owner)
-        return run.sources[signal["program"]] is not None, int(signal["stage"]) if signal["following"] == NONE else None
+        if node in run.plans or node not in run.town.owners:
+            return run.plans[node][-1] if node in run.plans else None
+        own = changes_of(run.town.changes, OF_PROGRAM, run.town.owners[node])
+        last = own[own["time"] <= self.t][-1]
+        return float(last["time"]), int(last["values"][0])
 
-    def _phase_due(self, node: str, owner: int) -> tuple[bool, int | None]:
-        """The engine has yet to make a change that is due just now, so a copy makes it."""
-        twin = copy.deepcopy(self)._day
-        twin.advance(self.t + 1e-4)
-        signal = twin.arrays["signals"][owner]
-        source: Signal | Program | None = twin.sources[signal["program"]]
-        return source is not None, int(signal["stage"]) if signal["following"] == NONE else None
+    def _phase(self, node: str) -> tuple[bool, int | None]:
+        """The engine has yet to make the changes that are due just now."""
+        run, running = self._day, self._program(node)
+        if running is None or run.sources[running[1]] is None:
+            return False, None
+        program, signal = run.arrays["programs"][running[1]], run.arrays["signals"][run.signal_of(node)]
+        if program["is_fixed"]:
+            stages = run.arrays["stages"][program["first_stage"] :][: program["stages"]]
+            edges = np.stack([stages["least"], stages["all_red"]], axis=1).cumsum()
+            stage, all_red = divmod(
+                int(edges.searchsorted((self.t - program["offset"] + 1e-9) % edges[-1], "right")), 2
+            )
+            return True, None if all_red else stage
+        if running[0] == self.t or signal["following"] == NONE:
+            return True, int(signal["stage"]) if running[0] < self.t else 0
+        return True, int(signal["following"]) if signal["wake"] <= self.t else None
 
     def _readings(self, detector: Detector, count: int | None) -> Array:
         """Only the intervals that have ended since the last call are worked out, from the stays that bear on them."""
@@ -203,7 +212,15 @@ class VehicleSimulation(Simulation):
         return SingleFile(facts, lane[order], own, size[order], way[order], self.t_end)
 
     def _set_meter(self, on: Road, checked_rate: Schedule | None) -> None:
-        self._day.set_meter(self._index[on.name], checked_rate)
+        run, road = self._day, self._index[on.name]
+        if callable(checked_rate):  # the user's code is run first, where it can fail or be interrupted
+            steps = run.town.schedules.whole_run(checked_rate, f"The meter on road {on.name!r}", adds_up=False)
+            checked_rate = dict(zip(*(own.tolist() for own in steps), strict=True))
+        with uninterrupted():
+            run.set_meter(road, checked_rate)
+            made = self._meters.setdefault(road, [changes_of(run.town.changes, OF_METER, road)])
+            made[-1] = made[-1][made[-1]["time"] < self.t]
+            made.append(changes_of(run.arrays["changes"], OF_METER, road))
 
     def set_speed_limit(self, road: str, limit: float | None, stretch: tuple[float, float] | None = None) -> None:
         """From now on, limit the speed (km/h or mph) on a road, or on a stretch of it.
@@ -225,16 +242,10 @@ class VehicleSimulation(Simulation):
             self._limits = limits
 
     def _set_signal(self, node: str, signal: Signal | None) -> None:
-        run = self._day
-        last = run.plans[node][-1][1] if node in run.plans else None
-        if last is None and node in run.town.owners and node not in self._network._controller_at:
-            if signal == self._network._rule_at(node).turns.signal:  # type: ignore[attr-defined]
-                return
-        elif last is not None and run.sources[last] == signal:
-            return
-        if signal is not None or run.signal_of(node) is not None:
-            run.set_signal(node, signal)
+        running = self._program(node)
+        if signal != (running and self._day.sources[running[1]]):
             self._facts = None
+            self._day.set_signal(node, signal)
 
 
 def _warn_of_lost_trips(run: VehicleRun) -> None:

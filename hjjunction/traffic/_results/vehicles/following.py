@@ -1,7 +1,6 @@
 """One road or a route in a run of whole vehicles: its traffic, and a vehicle that drives along it."""
 
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from hjjunction.traffic._results.passage import Passage
 from hjjunction.traffic._results.road import RoadResult
 from hjjunction.traffic._results.routes import Route
 from hjjunction.traffic._results.vehicles.record import VehicleRecord
-from hjjunction.traffic._results.vehicles.single_file import ranges
 from hjjunction.traffic._results.vehicles.timeline import INSTANT
 
 _MOST_POINTS = 256  # along one road
@@ -26,9 +24,7 @@ class _Traffic:
 
     def __init__(self, record: VehicleRecord, road: Passage) -> None:
         self._record, self._road, self._visits = record, road, record.visits
-        visits, stays = record.visits, record.visits.stays
-        lanes = np.flatnonzero(record.log.lanes["road"] == road.index)
-        self._stays = ranges(stays.starts[lanes], stays.starts[lanes + 1])[1]
+        visits, self._stays = record.visits, record.stays_on(road.index)
         own = np.unique(visits.visit_of[self._stays])
         self.waits, own = own[visits.at_origin[own]], own[~visits.at_origin[own]]
         self.own, self._instant = own[np.lexsort((-visits.began[own], visits.enter[own]))], 4 * INSTANT * record.t_end
@@ -159,16 +155,15 @@ class VehicleRoad(RoadResult):
         place = float(np.interp(-label, road.upstream, self.faces)) if label < 0 else 0.0
         return self._route([self], None).trajectory(start, place)
 
-    @cached_property
-    def _keeps_vehicles(self) -> bool:  # type: ignore[override]
-        lanes = self._record.log.lanes
-        return bool(((lanes["is_pocket"] | lanes["is_bay"]) & (lanes["road"] == self._index)).any())
+    @property
+    def _keeps_vehicles(self) -> bool:
+        return any(self._index in roads for roads in self._record.keeping.values())
 
     def _at(self, t: Array) -> RoadResult:
         """A copy for pictures at any rising times. Its density takes in the vehicles of bays and pockets."""
         twin, road, jam = copy(self), self._passage, self.lanes * self.diagram.jam_density
         twin._t, twin._handouts, twin._entered, twin._exited = t, Handouts(), road.entered(t), road.exited(t)
         twin._density = np.minimum(self._record.density_at(t, self._index, pooled=True), jam)
-        if self._record.log.lanes["is_bay"][self._record.log.lanes["road"] == self._index].any():
+        if self._index in self._record.keeping["bay"]:
             twin._density = twin.packed_density
         return twin

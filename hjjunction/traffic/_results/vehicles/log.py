@@ -14,8 +14,8 @@ from hjjunction.traffic._lowering.signals import Plan
 ALONG, LAST, WAITING_ROOM, ORIGIN = map(int, (Role.ALONG, Role.LAST, Role.WAITING_ROOM, Role.ORIGIN))
 
 
-def _struct(whole: str, real: str = "", flags: str = "") -> np.dtype[np.void]:
-    kinds = ((whole, np.intc), (real, np.float64), (flags, np.bool_))
+def _struct(whole: str, real: str = "", flags: str = "", single: str = "") -> np.dtype[np.void]:
+    kinds = ((whole, np.intc), (real, np.float64), (single, np.float32), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
 
 
@@ -31,6 +31,10 @@ TURN = _struct("road to", "length headway follow_up servers lost_green halting",
 VEHICLE = _struct("pair node kind stops", "depart arrival free_time distance first_to_go")
 # The vehicles that are in lanes at the end, in their order. `delay` is that on their road so far.
 REMAINING = _struct("vehicle lane turn", "due to_go delay", "has_stopped")
+# The columns that are read of the engine's own two logs.
+PASSAGE = _struct("vehicle turn lane", "time", "leaves_road has_stopped", single="delay waited")
+SWITCH = _struct("program stage", "time")
+STOP = _struct("road exit_only", "start end")  # a meter or an exit is shut
 PAIR = _struct("origin destination")
 LOST = _struct("pair", "depart")  # a trip that has no path
 
@@ -42,13 +46,14 @@ class Log:
     seed: int
     arrivals: str
     stop: float  # the wait that counts as one
-    passages: Records  # as the engine has them
+    passages: Records
     remaining: Records
     vehicles: Records
     lanes: Records
     narrowings: Records
     turns: Records
     metered: Any  # the numbers of the roads that ever had a meter
+    stops: Records
     kinds: list[str]
     sizes: Any  # by kind
     nodes: list[str]
@@ -56,7 +61,7 @@ class Log:
     destinations: list[str]
     pairs: Records
     lost: Records
-    switches: Records  # as the engine has them. The `log` of a plan is a program of these.
+    switches: Records  # the `log` of a plan is a program of these.
     signals: dict[str, list[Plan]] | Callable[[], dict[str, list[Plan]]]
 
     @cached_property

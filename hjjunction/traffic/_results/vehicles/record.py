@@ -83,13 +83,21 @@ class VehicleRecord(Record):
         found = found * self.log.platoon / self.units.long_length
         return np.where(t < self.t_end, np.minimum(found, self.summary.total_distance), self.summary.total_distance)
 
+    def stays_on(self, road: int) -> Any:
+        lanes, starts = np.flatnonzero(self.log.lanes["road"] == road), self.visits.stays.starts
+        return ranges(starts[lanes], starts[lanes + 1])[1]
+
+    @cached_property
+    def keeping(self) -> dict[str, set[int]]:
+        """The roads that have pockets, and those that have bays that were used."""
+        lanes = self.log.lanes[np.diff(self.visits.stays.starts) > 0]
+        return {kind: set(lanes["road"][lanes[f"is_{kind}"]].tolist()) for kind in ("pocket", "bay")}
+
     def density_at(self, t: Array, road: int | None = None, pooled: bool = False) -> Array:
         """By time and cell, of one road or of all. The times must rise."""
         stays, cells = self.visits.stays, self.cells
-        own = np.arange(stays.lane.size)
+        own = np.arange(stays.lane.size) if road is None else self.stays_on(road)
         if road is not None:
-            lanes = np.flatnonzero(self.log.lanes["road"] == road)
-            own = np.concatenate([own[stays.starts[lane] : stays.starts[lane + 1]] for lane in lanes])
             cells = cells * (np.arange(cells.size) == road)
         each = self.log.platoon * self.units.long_length * self.cells / self.length
         return vehicles_in_cells(stays, own, t, self.length, cells, pooled) * each.repeat(cells)
