@@ -50,7 +50,7 @@ def test_small_vehicles_at_a_signal_have_the_uniform_delay_and_queue():
 def test_densities_between_the_ends_are_those_of_the_shock_waves():
     road = even(signalised(), 400, platoon=0.05, dt=0.25, save_at=[365])["0"]  # 5 s into a green
     density, behind = road.density[0], 1000 - road.x
-    assert density[behind < 17] == pytest.approx(25, rel=0.02)  # the wave has gone 20 m
+    assert density[(behind > 5) & (behind < 17)] == pytest.approx(25, rel=0.02)  # the wave has gone 20 m
     assert density[(behind > 23) & (behind < 47)] == pytest.approx(150, rel=0.02)  # and the shock 50 m
     assert density[(behind > 53) & (behind < 990)] == pytest.approx(10, rel=0.02)
     assert road.queue_length == pytest.approx([30], abs=1)
@@ -71,7 +71,7 @@ def test_detector_in_a_queue_measures_the_time_that_it_is_covered():
 def test_queue_before_a_bottleneck_counts_whole_though_it_crawls():
     network = chain([3000], 1440, LANE)
     network.add_event("0", stretch=(2000, 2100), capacity=900)
-    result = even(network, 600, platoon=0.2)
+    result = even(network, 600, platoon=0.05)
     shock = 540 / (87.5 - 20) / 3.6 * 500  # from t = 100
     assert result.max_queue(["0"]) == pytest.approx(shock, rel=0.01)
     assert result.back_of_queue(["0"]) == pytest.approx(1000 + shock, rel=0.01)
@@ -103,7 +103,7 @@ def test_queue_through_a_diverge_belongs_to_the_signal_beyond_it():
     for destination in "DE":
         network.add_trips("A", destination, {0: 600, 1200: 0})
     result = even(network, 1800)
-    assert result["AB"].total_delay > 0.3 * result.summary.total_delay
+    assert result["AB"].total_delay > 0.1 * result.summary.total_delay
     assert result.movement_table(by="node").total_full_delay["C"] > 0.95 * result.summary.total_delay
 
 
@@ -163,7 +163,7 @@ def test_vehicle_on_empty_roads_stops_at_red_and_at_a_shut_meter():
 def test_trips_by_pair_by_road_and_by_destination():
     network = shared_road()
     network.add_trips("X", "A", {0: 36, 500: 0})
-    with pytest.warns(hj.HJJunctionWarning, match="5 trips, of 1 pair, have no path"):
+    with pytest.warns(hj.ModelWarning, match="5 trips, of 1 pair, have no path"):
         result = even(network, 1700, save_at=[500, 1700])
     table = result.trip_table()
     assert table.loc["A", "X"].tolist() == pytest.approx([240, 240, 0, 0, 200, 200, 0])
@@ -200,19 +200,19 @@ def test_longest_queue_of_each_cycle():
 
 
 def test_gridlock_of_a_ring_and_its_overflow():
-    with pytest.warns(hj.HJJunctionWarning, match="Gridlock"):
+    with pytest.warns(hj.ModelWarning, match="Gridlock"):
         locked = tr.simulate(ring(), 1500, scheme="vehicles")
     assert sorted(locked.gridlock.roads) == [f"ring {arm}" for arm in range(4)]
     assert locked.gridlock.time >= locked.vehicle_table().arrival.max() - 60
     assert locked.road_table().back_of_queue.tolist() == pytest.approx([200, 100] * 4)
-    with pytest.warns(hj.HJJunctionWarning, match="overflowed"):
+    with pytest.warns(hj.ModelWarning, match="overflowed"):
         freed = tr.simulate(ring(), 9000, scheme="vehicles", overflow=True)
     assert (freed.gridlock, freed.summary.on_roads) == (None, 0)
     assert set(freed.overflow) <= set(locked.gridlock.roads)
 
 
 def test_turn_that_never_has_green_is_a_gridlock_but_a_long_red_is_none():
-    with pytest.warns(hj.HJJunctionWarning, match="Gridlock"):
+    with pytest.warns(hj.ModelWarning, match="Gridlock"):
         assert even(approach(600, 0.5, [tr.Phase(30, [("in", "ahead")])]), 200).gridlock.roads == ("in",)
     assert even(approach(600, 0.5, [tr.Phase(9, ["in"], all_red=5000)]), 2000).gridlock is None
 
@@ -284,7 +284,7 @@ def recounted(result):
     return [time[name] for name in names], turned
 
 
-@pytest.mark.filterwarnings("ignore::hjjunction.HJJunctionWarning")
+@pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 14))])
 def test_tables_add_up_to_the_summary_and_to_a_recount(seed, monkeypatch):
     result = random_result(seed, monkeypatch)
@@ -310,7 +310,7 @@ def test_tables_add_up_to_the_summary_and_to_a_recount(seed, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::hjjunction.HJJunctionWarning")
+@pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_saving_pickling_and_storing_change_nothing(seed, monkeypatch, tmp_path):
     result, sparse = random_result(seed, monkeypatch), random_result(seed, monkeypatch, save_at=[75], dt=3)

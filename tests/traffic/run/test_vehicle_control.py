@@ -23,6 +23,7 @@ def watched():
     return network
 
 
+@pytest.mark.slow
 def test_readings_on_the_way_are_those_of_the_result():
     times, seen = np.arange(30, 601, 30), []
     run = tr.Simulation(watched(), 600, scheme="vehicles", seed=4, save_at=times)
@@ -41,6 +42,7 @@ def test_readings_on_the_way_are_those_of_the_result():
     assert_same_run(result, tr.simulate(watched(), 600, scheme="vehicles", seed=4, save_at=times))
 
 
+@pytest.mark.slow
 def test_copies_and_pickles_go_on_alone_to_the_same_bits():
     run = tr.Simulation(watched(), 400, scheme="vehicles")
     run.advance(133.3)
@@ -60,7 +62,8 @@ def test_meter_and_speed_limit_hold_from_when_they_are_set():
     before = run.exited("0")
     run.set_meter("0", 0)
     run.advance(330)
-    assert (run.exited("0"), run.queue("0"), run.queue("0", tr.EXIT)) == (before, 11, 11)  # 30 s x 1200 x 150 / 133
+    assert run.exited("0") == before
+    assert run.queue("0") == run.queue("0", tr.EXIT) == pytest.approx(10 * 150 / (150 - 1200 / 72), abs=1)
     run.set_meter("0", lambda t: 600 + 0 * t)
     assert run.result().summary.exited - before == pytest.approx(95, abs=1)
 

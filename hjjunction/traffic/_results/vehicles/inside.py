@@ -58,7 +58,7 @@ def readings(stays: SingleFile, road: int, detector: Detector, t_end: float) -> 
     near = np.minimum(to_go, way - stretch)
     passes, comes, goes = (stays.time_at(stay, place) for place in (to_go, near + stretch, near))
     comes, goes = np.minimum(comes, t_end), np.minimum(goes, t_end)
-    driving = np.minimum(stretch * lanes["pace"][stays.lane[stay]], goes - comes) * (passes < t_end)
+    driving = np.minimum(stretch * lanes["pace"][stays.lane[stay]], goes - comes)
     interval, weight = np.minimum(edges.searchsorted(passes, "right"), edges.size) - 1, 1 / np.maximum(stretch, 1e-100)
     count, moving = (np.bincount(interval, own, edges.size)[:-1] for own in (None, driving * weight))
     standing = _time_since(comes + driving, weight, edges) - _time_since(goes, weight, edges)
