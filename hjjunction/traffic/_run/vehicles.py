@@ -128,8 +128,8 @@ class VehicleRun:
             due = np.append(holes, left[own] * free_time)
             chain = records(SLOT, due.size, due=due, wave=state["wave"], size=1.0, next=first + 1 + np.arange(due.size))
             chain["vehicle"][holes.size :], chain["next"][-1] = own, NONE
-            state[["oldest", "head", "tail"]] = first, first + holes.size, first + due.size - 1
-            state[["used", "vehicles", "status"]] = due.size, own.size, int(Status.DRIVING)
+            state["oldest"], state["head"], state["tail"] = first, first + holes.size, first + due.size - 1
+            state["used"], state["vehicles"], state["status"] = due.size, own.size, int(Status.DRIVING)
             now["slots"] += due.size
             chains.append(chain)
         if chains:

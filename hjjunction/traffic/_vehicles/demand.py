@@ -81,7 +81,7 @@ class Demand:
         if self.searches:
             taken |= (self.graph.kind != BANNED) & ~legs.is_exit
             if self.streams and self.is_informed.any():
-                taken |= legs.is_exit & np.isin(legs.target, np.concatenate(self.streams.exits))
+                taken |= (legs.source < legs.roads) & np.isin(legs.target, np.concatenate(self.streams.exits))
         return taken
 
     def _add_profiles(self, profiles: Sequence[Any]) -> Any:

@@ -215,7 +215,9 @@ class Lanes:
             found[place] += -max(numbers[place], 0) + next(
                 index
                 for index, part in enumerate(self._parts[roads[place]])
-                if part.end == CELLS and part.takes >> int(columns[place]) & 1 and part.number in (NONE, numbers[place])
+                if part.end == CELLS
+                and part.takes >> int(columns[place]) & 1
+                and (NONE in (part.number, numbers[place]) or part.number == numbers[place])
             )
         return found
 
