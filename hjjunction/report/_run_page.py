@@ -152,11 +152,13 @@ def _tables(tables: RunTables) -> list[Json]:
             Column("total_full_delay", "Total full delay", total, units.long_time),
             *(Column("delay", "Full delay", units.time), Column("level_of_service", "Level")),
             *(Column("vehicles", "Vehicles", "veh"), back_of_queue, Column("saturation", "Saturation")),
+            *([Column("stops", "Stopped", "%", 0.01)] if "stops" in turns else []),
             Column("control", "Control"),
         ]
+        added = "" if record.scheme == "vehicles" else ", plus the random delay that uneven arrivals add"
         note = (
-            "Full delay is that of a junction's whole queue, on any road or waiting to enter, plus the random delay "
-            "that uneven arrivals add. The level of service runs from A, the best, to F. At a saturation over 1, more "
+            f"Full delay is that of a junction's whole queue, on any road or waiting to enter{added}"
+            ". The level of service runs from A, the best, to F. At a saturation over 1, more "
             "traffic comes than can pass."
         )
         on_map = turns["from_road"].map({road: index for index, road in enumerate(record.roads)})
@@ -170,6 +172,7 @@ def _tables(tables: RunTables) -> list[Json]:
             *(Column("free_time", "Free time", units.time), Column("trips", "Trips", "veh")),
             *(Column("unfinished", "Unfinished", "veh"), Column("no_path", "No path", "veh")),
         ]
-        note = "Times are of the trips that arrived. Delay is simulated, beyond the quickest route on empty roads."
+        route = "each one's route" if record.scheme == "vehicles" else "the quickest route"
+        note = f"Times are of the trips that arrived. Delay is simulated, beyond {route} on empty roads."
         found.append(table("trips", "Trips", note, trips, columns, "total_delay"))
     return found

@@ -1,10 +1,12 @@
 """The description of a road network."""
 
 import copy
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from hjjunction._base.checks import Array, finite, instance, non_negative, positive, sequence
 from hjjunction._base.display import ReadOnlyDict, ShortTuple
@@ -49,6 +51,9 @@ from hjjunction.traffic._model.trips import Rerouting, Travel, TripDemand, place
 from hjjunction.traffic._model.units import units_named
 
 _put = dict.__setitem__  # into a ReadOnlyDict
+
+# All that `check` reads, as it was when each network last passed. None of those objects can be changed.
+_PASSED: "WeakKeyDictionary[Network, list[Any]]" = WeakKeyDictionary()
 
 
 class Network:
@@ -537,7 +542,13 @@ class Network:
         """Raise `InputError` if a node's rule does not fit its roads. Every run does this first."""
         if not self._roads:
             raise InputError("The network has no roads. Add one with add_road.")
+        state = [bool(self._travel.trips), *self._roads.values(), *self._rules, *self._rules.values()]
+        state += self._connections.values()
+        if len(passed := _PASSED.get(self, [])) == len(state) and all(map(operator.is_, passed, state)):
+            return
         for node in map(self._rule_at, self._roads_at):
+            if node.rule is PLAIN and self._travel.trips:
+                continue
             try:
                 if self._travel.trips and not node.takes_trips:
                     raise InputError(f"the rule {node.rule_name} cannot be used in a network that has trips.")
@@ -548,6 +559,7 @@ class Network:
                     self._check_lanes(node.turns)
             except InputError as error:
                 raise InputError(f"Node {node.name!r}: {error}") from None
+        _PASSED[self] = state
 
     # The rest of the package uses the methods below, `_units` and `_travel`. All else with an underscore is private.
 

@@ -12,9 +12,10 @@ def check_scales(network: Network, summary: Summary | None = None) -> None:
     doubts = []
     if (total := sum(road.length for road in roads)) < units.long_length / 50:
         doubts.append(f"the roads are {total:g} {units.length} long in all")
-    if (capacity := max(road.diagram.capacity for road in roads)) < 10:
-        doubts.append(f"no lane carries more than {capacity:g} veh/h")
-    if (jam := max(road.diagram.jam_density for road in roads)) < 2:
+    if all(road.diagram.capacity < 10 for road in roads):
+        doubts.append(f"no lane carries more than {max(road.diagram.capacity for road in roads):g} veh/h")
+    if all(road.diagram.jam_density < 2 for road in roads):
+        jam = max(road.diagram.jam_density for road in roads)
         doubts.append(f"no jam density is above {jam:g} {units.density}")
     if summary and not doubts and 0 < summary.demanded < 1 and summary.initial == 0:
         doubts.append(f"only {summary.demanded:.2g} of a vehicle is demanded in the whole run")

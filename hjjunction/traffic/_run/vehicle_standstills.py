@@ -1,6 +1,5 @@
 """Whole vehicles that stand for good at the end of a run."""
 
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from hjjunction._kernels.vehicles.records import Status
 from hjjunction.traffic._results.record import Gridlock
 from hjjunction.traffic._run.vehicles import VehicleRun
 from hjjunction.traffic._vehicles.lights import GREEN
+from hjjunction.traffic._vehicles.rules import NEVER
 from hjjunction.traffic._vehicles.town import OF_PROGRAM
 
 _LASTING = 300.0  # s, for which a sign or a signal that follows its traffic must have let nobody go
@@ -19,13 +19,14 @@ def gridlock_of(run: VehicleRun) -> Gridlock | None:
     since = np.maximum(lanes["left_at"], run.arrays["slots"]["due"][lanes["head"]])
     rerouting = run.town.network.rerouting if run.town.demand.is_informed.any() else None
     rings = [] if run.arrays["rules"]["squeeze"][0] else run.rings(t_end, 2 * rerouting.interval if rerouting else 0.0)
-    heads = [
-        *np.flatnonzero((lanes["status"] == int(Status.FOR_GAP)) & (since < t_end - _LASTING)),
-        *(
-            lane
-            for lane in np.flatnonzero(lanes["status"] == int(Status.AT_RED)).tolist()
-            if _has_no_green(run, lanes[lane], t_end - since[lane])
-        ),
+    is_lasting, red = since < t_end - _LASTING, np.flatnonzero(lanes["status"] == int(Status.AT_RED))
+    turns = run.arrays["vehicles"]["turn"][run.arrays["slots"]["vehicle"][lanes["head"][red]]]
+    in_doubt = is_lasting[red] | (run.arrays["turns"]["opens_at"][turns] < -NEVER / 2)
+    heads = np.flatnonzero((lanes["status"] == int(Status.FOR_GAP)) & is_lasting).tolist()
+    heads += [
+        lane
+        for lane, turn in zip(red[in_doubt], turns[in_doubt], strict=True)
+        if _has_no_green(run, turn, t_end - since[lane])
     ]
     if not (rings or heads):
         return None
@@ -35,10 +36,9 @@ def gridlock_of(run: VehicleRun) -> Gridlock | None:
     return Gridlock(float(first), tuple(dict.fromkeys(run.town.legs.names[road] for road in roads)))
 
 
-def _has_no_green(run: VehicleRun, lane: Any, waited: float) -> bool:
-    """For its first vehicle, in any program that runs or is still to come; or none that it ever gets."""
+def _has_no_green(run: VehicleRun, turn: int, waited: float) -> bool:
+    """In any program that runs or is still to come; or none that it ever gets."""
     arrays = run.arrays
-    turn = arrays["vehicles"]["turn"][arrays["slots"]["vehicle"][lane["head"]]]
     owner = arrays["turns"]["signal"][turn]
     if owner == NONE or (number := arrays["signals"]["program"][owner]) == NONE:
         return False

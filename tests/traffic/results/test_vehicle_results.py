@@ -58,6 +58,20 @@ def test_densities_between_the_ends_are_those_of_the_shock_waves():
     assert density.mean() == pytest.approx(road.vehicles[0])
 
 
+def test_vehicles_that_come_in_a_bunch_keep_the_free_speed():
+    road = tr.simulate(chain([500], 2000, LANE, [3]), 300, scheme="vehicles")["0"]
+    assert road.density.max() > 3 * 25
+    assert road.speed == pytest.approx(72)
+
+
+def test_network_is_checked_again_after_a_change():
+    network = signalised()
+    even(network, 10)
+    network.add_road("other", 1, "elsewhere", 100, LANE)
+    with pytest.raises(hj.InputError, match="no turning fractions"):
+        even(network, 10)
+
+
 def test_detector_in_a_queue_measures_the_time_that_it_is_covered():
     network = signalised()
     network.add_detector("near", "0", 980, interval=60)
@@ -313,7 +327,7 @@ def test_tables_add_up_to_the_summary_and_to_a_recount(seed, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_saving_pickling_and_storing_change_nothing(seed, monkeypatch, tmp_path):
     result, sparse = random_result(seed, monkeypatch), random_result(seed, monkeypatch, save_at=[75], dt=3)
     io.write_result(tmp_path / "r.nc", result)

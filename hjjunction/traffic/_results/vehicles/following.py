@@ -1,6 +1,7 @@
 """One road or a route in a run of whole vehicles: its traffic, and a vehicle that drives along it."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,9 +138,22 @@ class VehicleRoad(RoadResult):
     """The result on one road."""
 
     _record: VehicleRecord
+    _is_pooled = False
 
     def _route(self, roads: list[RoadResult], to: str | None) -> Route:
         return VehicleRoute(self._record, [road._passage for road in roads], to)
+
+    @property
+    def flow(self) -> Array:
+        """In veh/h, by time and cell. It is the diagram's for the vehicles that have been held up.
+
+        All others drive at the free speed or the limit, however closely they happen to follow each other.
+        """
+        density = partial(self._record.density_at, self._t, self._index, pooled=self._is_pooled)
+        every, held = density(), density(only_held=True)
+        is_free = np.minimum((every - held) / np.maximum(np.maximum(every, self._density), 1e-100), 1.0)
+        top_speed = np.minimum(self.diagram.free_speed, self._restricted()[2])
+        return np.asarray(is_free * self._density * top_speed + (1 - is_free) * super().flow)
 
     @property
     def queue_length(self) -> Array:
@@ -163,6 +177,7 @@ class VehicleRoad(RoadResult):
         """A copy for pictures at any rising times. Its density takes in the vehicles of bays and pockets."""
         twin, road, jam = copy(self), self._passage, self.lanes * self.diagram.jam_density
         twin._t, twin._handouts, twin._entered, twin._exited = t, Handouts(), road.entered(t), road.exited(t)
+        twin._is_pooled = True
         twin._density = np.minimum(self._record.density_at(t, self._index, pooled=True), jam)
         if self._index in self._record.keeping["bay"]:
             twin._density = twin.packed_density

@@ -13,10 +13,13 @@ from hjjunction.traffic._results.vehicles.single_file import SingleFile, in_orde
 _AT_ONCE = 2**20  # vehicles times times
 
 
-def vehicles_in_cells(stays: SingleFile, own: Any, t: Array, lengths: Array, cells: Any, pooled: bool = False) -> Array:
+def vehicles_in_cells(
+    stays: SingleFile, own: Any, t: Array, lengths: Array, cells: Any, pooled: bool = False, only_held: bool = False
+) -> Array:
     """By time and cell, of the stays `own`. A road with no cells must have none of them.
 
-    Only if `pooled` are those in pockets among them, as if they were in the road's lanes.
+    Only if `pooled` are those in pockets among them, as if they were in the road's lanes. With `only_held`, a vehicle
+    counts only once it has been held up in its lane.
     """
     lanes, found = stays.lanes, np.zeros((t.size, cells.sum() + 2))
     shown = (lanes["role"] <= LAST) & ~lanes["is_bay"] & (pooled | ~lanes["is_pocket"])
@@ -32,7 +35,8 @@ def vehicles_in_cells(stays: SingleFile, own: Any, t: Array, lengths: Array, cel
             continue
         road, end = lanes["road"][stays.lane[stay]], lanes["end"][stays.lane[stay]]
         near, far = ((end - to_go) / lengths[road] * cells[road] for to_go in stays.spread(stay, t[row], row))
-        for edge, rise in ((far, 1 / (near - far)), (near, 1 / (far - near))):
+        weight = (stays.in_queue(stay)[0] <= t[row]) & (stays.leave[stay] > stays.due[stay]) if only_held else 1.0
+        for edge, rise in ((far, weight / (near - far)), (near, weight / (far - near))):
             cell, part = np.divmod(edge.clip(0, cells[road]), 1)
             place = (row - start) * block.shape[1] + first_cells[road] + cell.astype(np.intp)
             block += np.bincount(place, rise * (1 - part), block.size).reshape(block.shape)

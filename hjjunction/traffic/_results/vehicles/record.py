@@ -93,14 +93,14 @@ class VehicleRecord(Record):
         lanes = self.log.lanes[np.diff(self.visits.stays.starts) > 0]
         return {kind: set(lanes["road"][lanes[f"is_{kind}"]].tolist()) for kind in ("pocket", "bay")}
 
-    def density_at(self, t: Array, road: int | None = None, pooled: bool = False) -> Array:
-        """By time and cell, of one road or of all. The times must rise."""
+    def density_at(self, t: Array, road: int | None = None, **which: bool) -> Array:
+        """By time and cell, of one road or of all. The times must rise. `which` is for `vehicles_in_cells`."""
         stays, cells = self.visits.stays, self.cells
         own = np.arange(stays.lane.size) if road is None else self.stays_on(road)
         if road is not None:
             cells = cells * (np.arange(cells.size) == road)
         each = self.log.platoon * self.units.long_length * self.cells / self.length
-        return vehicles_in_cells(stays, own, t, self.length, cells, pooled) * each.repeat(cells)
+        return vehicles_in_cells(stays, own, t, self.length, cells, **which) * each.repeat(cells)
 
     @cached_property
     def initial_density(self) -> Array:  # type: ignore[override]

@@ -51,6 +51,10 @@ class SingleFile:
     def _waves(self) -> tuple[Array, Array]:
         return self._departures(self.spacing * self.lanes["wave_pace"][self.lane])
 
+    @cached_property
+    def _discharges(self) -> tuple[Array, Array]:
+        return self._departures(self.headway)
+
     def _released(self, stay: Any, by: Any) -> Array:
         """When the wave of a vehicle ahead, or its own, reaches each."""
         shifts, keys = self._waves
@@ -87,7 +91,7 @@ class SingleFile:
 
     def in_queue(self, stay: Any) -> tuple[Array, Array]:
         """When each is first held up, and when for the last time."""
-        (shifts, keys), lane, due = self._departures(self.headway), self.lane[stay], self.due[stay]
+        (shifts, keys), lane, due = self._discharges, self.lane[stay], self.due[stay]
         first, slack = self.starts[lane], 0.5 * self.spacing[stay] * self.lanes["pace"][lane]
         holder = keys.searchsorted(due + shifts[stay] + slack).clip(first, stay)
         part = np.minimum(self.behind(stay, holder) / np.maximum(self.way[stay], 1e-100), 1.0)
