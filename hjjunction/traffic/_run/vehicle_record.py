@@ -214,8 +214,8 @@ def _stops(run: VehicleRun, meters: dict[int, Records]) -> Records:
 def _turn_facts(run: VehicleRun) -> Records:
     legs, table, links = run.town.legs, run.arrays["turns"], run.arrays["links"]
     road, into_yellow = np.where(legs.source < legs.roads, legs.source, NONE), np.zeros(run.arrays["signals"].size + 1)
-    into_yellow[: len(run.town.network._controllers)] = [
-        own.into_yellow for own in run.town.network._controllers.values()
+    into_yellow[: len(run.town.network.controllers)] = [
+        own.into_yellow for own in run.town.network.controllers.values()
     ]
     turns = records(plain.TURN, table.size, road=road, to=table["road"], is_taken=run.town.demand.is_taken)
     turns["length"], turns["headway"] = table["length"], table["headway"]
@@ -291,7 +291,7 @@ def _plans(network: Network, programs: dict[str, list[tuple[float, int]]], sourc
 
 def _displayed(network: Network, node: str, program: Program) -> Signal:
     """A phase for each stage, with the turns of this node that do not have red or yellow."""
-    at, lit = turning_at(network, node), network._controllers[network._controller_at[node]]._lit
+    at, lit = turning_at(network, node), next(own._lit for own in network.controllers.values() if node in own.nodes)
     turns, phases = [(road, way) for road in at.incoming for way in (*at.outgoing, EXIT)], []
     for stage in program.stages:
         green = [turn for turn in turns if turn not in lit or turn in stage.green or turn in stage.permitted]

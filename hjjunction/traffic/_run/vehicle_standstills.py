@@ -1,6 +1,5 @@
 """Whole vehicles that stand for good at the end of a run."""
 
-
 import numpy as np
 
 from hjjunction._engine.tables import NONE
