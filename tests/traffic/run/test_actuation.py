@@ -148,8 +148,8 @@ def test_controller_reads_the_phase_and_may_set_the_same_signal_again(signal):
     result = tr.simulate(network, 300, controller=controller, control_interval=1)
     assert_same_run(result, tr.simulate(network, 300))
     for green in result.signal_table().itertuples():
-        assert {seen[t] for t in np.arange(green.start, green.end)} == {green.phase}
-        assert seen.get(green.end + 1) is None
+        assert {phase for t, phase in seen.items() if green.start <= t < green.end} == {green.phase}
+        assert seen.get(np.ceil(green.end) + 1) is None
 
 
 @pytest.mark.parametrize("pocket", [None, 60])
