@@ -542,7 +542,7 @@ class Network:
         """Raise `InputError` if a node's rule does not fit its roads. Every run does this first."""
         if not self._roads:
             raise InputError("The network has no roads. Add one with add_road.")
-        state = [bool(self._travel.trips), *self._roads.values(), *self._rules, *self._rules.values()]
+        state: list[Any] = [bool(self._travel.trips), *self._roads.values(), *self._rules, *self._rules.values()]
         state += self._connections.values()
         if len(passed := _PASSED.get(self, [])) == len(state) and all(map(operator.is_, passed, state)):
             return

@@ -122,7 +122,7 @@ class Result(Mapping[str, RoadResult]):
     def __getitem__(self, road: str) -> RoadResult:
         kind = RoadResult
         if self._vehicles:
-            from hjjunction.traffic._results.vehicles.following import VehicleRoad as kind  # type: ignore[assignment]
+            from hjjunction.traffic._results.vehicles.following import VehicleRoad as kind
         return kind(self._record, *self._places[_find(road, self._places, "road")], self._handouts)
 
     def __contains__(self, road: object) -> bool:

@@ -113,8 +113,8 @@ def record_of(
         kinds=["", *(str(kind.name) for kind in (network._travel.fleet.kinds if network._travel.fleet else ()))],
         sizes=town.kinds["size"].copy(),
         nodes=town.legs.nodes,
-        origins=town.demand.origins,
-        destinations=town.demand.destinations,
+        origins=list(map(str, town.demand.origins)),
+        destinations=list(map(str, town.demand.destinations)),
         pairs=pairs,
         lost=records(plain.LOST, run.day.lost_batch.size, pair=pair[run.day.lost_batch], depart=run.day.lost_depart),
         switches=run.in_use("switches").copy(),
@@ -196,7 +196,7 @@ def _narrowings(run: VehicleRun) -> Records:
 
 
 def changes_of(changes: Records, kind: int, index: int) -> Records:
-    return changes[(changes["kind"] == kind) & (changes["index"] == index)]
+    return np.asarray(changes[(changes["kind"] == kind) & (changes["index"] == index)])
 
 
 def _stops(run: VehicleRun, meters: dict[int, Records]) -> Records:
@@ -283,7 +283,7 @@ def _plans(network: Network, programs: dict[str, list[tuple[float, int]]], sourc
             return Plan(start, None, NONE)
         if isinstance(source, Program):
             return Plan(start, _displayed(network, node, source), program if source.actuated else NONE)
-        as_run = with_exits(source, network.incoming(node), lambda *_: True) if network._travel.trips else source
+        as_run = with_exits(source, [*network.incoming(node)], lambda *_: True) if network._travel.trips else source
         return Plan(start, as_run, NONE if source.fixed_time else program)
 
     return {node: [plan(node, *each) for each in own] for node, own in programs.items()}

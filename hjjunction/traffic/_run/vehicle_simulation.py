@@ -73,6 +73,14 @@ class VehicleSimulation(Simulation):
         """The resolution (s) of densities."""
         return self._times.dt
 
+    def advance(self, until: float) -> None:
+        """Run until the time is `until` (s), but not past `t_end`."""
+        while True:  # in pieces, so that after Ctrl-C it stands at a known time
+            with uninterrupted():
+                self._advance(min(finite(until, "until"), self.t + self.t_end / 200), None)
+            if self.t >= min(until, self.t_end):
+                return
+
     def _advance(self, until: float, report: Report | None) -> None:
         if finite(until, "until") < self.t * (1 - 1e-12):
             raise InputError(f"advance takes the time to reach, and {until:g} is before the present, {self.t:g}.")
@@ -125,7 +133,8 @@ class VehicleSimulation(Simulation):
     def arrived(self, destination: str) -> float:
         """The trips that have ended at a destination so far."""
         day, demand = self._day.day, self._day.town.demand
-        number = demand.destinations.index(known(destination, dict.fromkeys(demand.destinations), "destination"))
+        names: list[Any] = demand.destinations
+        number = names.index(known(destination, dict.fromkeys(names), "destination"))
         goes_there = np.append(demand.batches["destination"] == number, False)[day.batch]
         return np.count_nonzero(goes_there & (day.vehicles["arrival"] < NEVER / 2)) * self._day.town.platoon
 
@@ -140,7 +149,7 @@ class VehicleSimulation(Simulation):
         for fork, count in zip(forks.tolist(), counts.tolist(), strict=True):
             for branch in run.day.branches[fork:][: run.day.branches["ways"][fork]]:
                 steps = run.day.steps[branch["first_step"] :][: branch["steps"]]
-                share = steps["share"][max(steps["start"].searchsorted(self.t, "right") - 1, 0)]
+                share = steps["share"][max(int(steps["start"].searchsorted(self.t, "right")) - 1, 0)]
                 shares.append((int(branch["turn"]), count * float(share)))
         for turn, count in shares:
             way = town.legs.way_out(turn)

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from trip_networks import shared_road
 
 import hjjunction as hj
 from hjjunction import traffic as tr
+from hjjunction.traffic._run.vehicles import VehicleRun
 
 LANE = tr.Triangular(72, 1800, 150)
 EVEN = {"scheme": "vehicles", "arrivals": "even"}
@@ -108,6 +110,23 @@ def test_failing_schedule_leaves_the_run_as_it_was():
     with pytest.raises(KeyboardInterrupt):
         run.set_meter("main", interrupted)
     assert_same_run(run.result(), tr.simulate(watched(), 200, scheme="vehicles"))
+
+
+def test_after_ctrl_c_it_stands_at_its_time(monkeypatch):
+    run, advance = tr.Simulation(watched(), 200, scheme="vehicles"), VehicleRun.advance
+
+    def interrupted(day, until, report):
+        if until > 100:
+            signal.raise_signal(signal.SIGINT)
+        advance(day, until, report)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(VehicleRun, "advance", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            run.advance(200)
+    whole = tr.simulate(watched(), 200, scheme="vehicles", save_at=[run.t])
+    assert (run.t, run.exited("main")) == (101, whole["main"].exited[0])
+    assert run.result().summary == whole.summary
 
 
 def test_progress_changes_nothing(capsys):

@@ -61,10 +61,10 @@ class Movements:
 
     def _by_row(self, values: Any) -> Array:
         """Sums over the visits, in real vehicles."""
-        return np.bincount(self._row, values[self._on_road], self._road.size) * self._record.log.platoon
+        return np.asarray(np.bincount(self._row, values[self._on_road], self._road.size) * self._record.log.platoon)
 
     def _by_road(self, values: Array) -> Array:
-        return np.bincount(self._road, values, self._record.length.size)
+        return np.asarray(np.bincount(self._road, values, self._record.length.size))
 
     @cached_property
     def _lanes(self) -> tuple[Any, Any]:
@@ -113,7 +113,7 @@ class Movements:
             control=self._control,
             stops=self._by_row(leaves & visits.has_stopped),
         )
-        return table.iloc[pd.factorize(np.array(record.to_node, object))[0][road].argsort(kind="stable")]
+        return table.take(pd.factorize(np.array(record.to_node, object))[0][road].argsort(kind="stable").tolist())
 
     def _halts(self, delay: Array) -> Array:
         """By row, what changes hands because the time that a stop to give way costs is lost on the road after it."""

@@ -51,7 +51,7 @@ class VehicleRecord(Record):
         return timeline_of(self.visits)
 
     @property
-    def recorded(self) -> Any:  # type: ignore[override]
+    def recorded(self) -> Any:
         return lambda: self.timeline
 
     @cached_property
@@ -61,11 +61,11 @@ class VehicleRecord(Record):
         return {node: greens_at(timeline, node) for node in timeline.plans}
 
     @cached_property
-    def trips(self) -> Any:  # type: ignore[override]
+    def trips(self) -> Any:
         return VehicleTrips(self) if self.log.pairs.size else None
 
     @cached_property
-    def distance(self) -> Array:  # type: ignore[override]
+    def distance(self) -> Array:
         whole = 0.0, self.t_end
         return self.visits.distances(self.visits.gains(*whole), *whole) / self.units.long_length
 
@@ -103,11 +103,11 @@ class VehicleRecord(Record):
         return vehicles_in_cells(stays, own, t, self.length, cells, **which) * each.repeat(cells)
 
     @cached_property
-    def initial_density(self) -> Array:  # type: ignore[override]
+    def initial_density(self) -> Array:
         return self.density_at(np.zeros(1))[0] if self.summary.initial else np.zeros(self.cells.sum())
 
     @cached_property
-    def density(self) -> Array:  # type: ignore[override]
+    def density(self) -> Array:
         return self.density_at(self.t)
 
     def counted(self, times: Array, column: Any, columns: int) -> Array:
@@ -117,12 +117,12 @@ class VehicleRecord(Record):
         return np.asarray(counts[:-1].cumsum(axis=0) * self.log.platoon)
 
     @cached_property
-    def entered(self) -> Array:  # type: ignore[override]
+    def entered(self) -> Array:
         visits = self.visits
         return self.counted(visits.enter[visits.came_in], visits.road[visits.came_in], self.cells.size)
 
     @cached_property
-    def exited(self) -> Array:  # type: ignore[override]
+    def exited(self) -> Array:
         visits = self.visits
         return self.counted(visits.leave[~visits.at_origin], visits.road[~visits.at_origin], self.cells.size)
 
@@ -142,15 +142,15 @@ class VehicleRecord(Record):
         return [log.nodes[node] for node in nodes.tolist()], fields
 
     @cached_property
-    def gates(self) -> list[str]:  # type: ignore[override]
+    def gates(self) -> list[str]:
         return self._gates[0]
 
     @cached_property
-    def gate_fields(self) -> Array:  # type: ignore[override]
+    def gate_fields(self) -> Array:
         return self._gates[1]
 
     @cached_property
-    def detectors(self) -> dict[str, tuple[Detector, Array]]:  # type: ignore[override]
+    def detectors(self) -> dict[str, tuple[Detector, Array]]:
         each = self.log.platoon * np.array([1.0, self.units.long_length])
         return {
             name: (own, each * readings(self.visits.stays, self.roads.index(own.road), own, self.t_end))

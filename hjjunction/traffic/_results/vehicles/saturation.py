@@ -29,7 +29,9 @@ class Light(NamedTuple):
         """The green up to each time."""
         if not self.spans.size:
             return np.zeros(t.size)
-        return np.interp(t, self.spans.ravel(), np.append(0.0, np.diff(self.spans).cumsum()).repeat(2)[1:-1])
+        return np.asarray(
+            np.interp(t, self.spans.ravel(), np.append(0.0, np.diff(self.spans).cumsum()).repeat(2)[1:-1])
+        )
 
     def cycles(self, start: float, end: float) -> Array:
         """The times at which its cycles end: with each green, or at fixed times with the longest of a cycle."""

@@ -87,7 +87,7 @@ class SingleFile:
         is_there, ahead = ahead >= self.starts[lane], ahead.clip(self.starts[lane], stay)
         held = self._released(stay, ahead) + (self.behind(stay, ahead) - to_go) * self.lanes["pace"][lane]
         times = np.maximum(alone, np.where(is_there, held, 0.0)).clip(enter, self.leave[stay])
-        return np.where(to_go <= 0, self.leave[stay], np.where(to_go < way, times, enter))
+        return np.asarray(np.where(to_go <= 0, self.leave[stay], np.where(to_go < way, times, enter)))
 
     def in_queue(self, stay: Any) -> tuple[Array, Array]:
         """When each is first held up, and when for the last time."""

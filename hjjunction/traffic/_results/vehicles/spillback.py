@@ -94,7 +94,8 @@ class Handovers:
         full = record.length - greatest(
             lanes["road"], lanes["spacing"] * (lanes["end"] > lanes["start"]), len(record.roads)
         )
-        owner, beyond = np.arange(roads.size), np.zeros(roads.size)
+        owner: Any = np.arange(roads.size)
+        beyond: Any = np.zeros(roads.size)
         while (is_full := (backs > 0) & (backs >= full[roads])).any():
             owner, roads, beyond = owner[is_full], roads[is_full], (beyond + record.length[roads])[is_full]
             own, handover = ranges(self.to.searchsorted(roads), self.to.searchsorted(roads, "right"))

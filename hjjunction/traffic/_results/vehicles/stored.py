@@ -47,7 +47,7 @@ def log_attributes(log: Log) -> dict[str, Any]:
 
 
 def read_log(data: xr.Dataset) -> Log:
-    tables = {}
+    tables: dict[str, Any] = {}
     for dimension, (field, struct) in _TABLES.items():
         columns = {name: data[f"{dimension}_{name}"].values for name in struct.names or ()}
         for name, values in columns.items():

@@ -66,7 +66,5 @@ def _timeline(visits: Visits, counts: list[Any], first_log: int, movements: Any,
         node: [plan if plan.log == NONE else plan._replace(log=first_log + plan.log) for plan in own]
         for node, own in log.plans.items()
     }
-    stops = log.stops.tolist()
-    return Steps(
-        log.t_end, 1.0, starts, sizes * log.platoon, times[order], values, movements, inflows, {}, [], stops, plans
-    )
+    stops, totals = log.stops.tolist(), np.asarray(sizes * log.platoon)
+    return Steps(log.t_end, 1.0, starts, totals, times[order], values, movements, inflows, {}, [], stops, plans)

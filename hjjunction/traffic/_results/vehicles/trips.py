@@ -37,12 +37,12 @@ class VehicleTrips:
 
     def _sums(self, which: Any, values: Any = None) -> Array:
         weights = None if values is None else values[which]
-        return np.bincount(self._vehicles["pair"][which], weights, self._pairs.size) * self._log.platoon
+        return np.asarray(np.bincount(self._vehicles["pair"][which], weights, self._pairs.size) * self._log.platoon)
 
     def _lost(self, start: float, end: float) -> Array:
         lost = self._log.lost
         own = lost["pair"][(lost["depart"] >= start) & (lost["depart"] < end)]
-        return np.bincount(own, minlength=self._pairs.size) * self._log.platoon
+        return np.asarray(np.bincount(own, minlength=self._pairs.size) * self._log.platoon)
 
     def _means(self, which: Any, values: Array) -> Array:
         count = self._sums(which)
@@ -52,7 +52,7 @@ class VehicleTrips:
         import pandas as pd
 
         names = ["origin", "destination"]
-        codes = [self._pairs[name] for name in names]
+        codes: Any = [self._pairs[name] for name in names]
         return pd.DataFrame(columns, pd.MultiIndex([self.origins, self.destinations], codes, names=names), copy=True)
 
     def trip_time(self, origin: int, destination: int, depart: Array) -> Array:

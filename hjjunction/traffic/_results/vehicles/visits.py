@@ -105,7 +105,7 @@ class Visits:
     def by_road(self, values: Any, at_origin: bool = False) -> Array:
         """Sums over the visits to roads, or over the waits for them, in real vehicles."""
         weights = values * (self.at_origin == at_origin)
-        return np.bincount(self.road, weights, self.lengths.size) * self.log.platoon
+        return np.asarray(np.bincount(self.road, weights, self.lengths.size) * self.log.platoon)
 
     def within(self, times: Array, start: Any, end: Any) -> Any:
         return (times >= start) & (times < end)
