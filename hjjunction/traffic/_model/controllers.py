@@ -189,7 +189,7 @@ class SignalController:
         """Each item that a stage names is replaced by its `turns`. The `changes` are made to every stage."""
 
         def changed(stage: Stage) -> Stage:
-            own = {colour: [turn for item in getattr(stage, colour) for turn in turns(item)] for colour in COLOURS}
+            own: Any = {colour: [turn for item in getattr(stage, colour) for turn in turns(item)] for colour in COLOURS}
             return replace(stage, **own, **changes)
 
         programs = {at: replace(own, stages=list(map(changed, own.stages))) for at, own in self.programs.items()}

@@ -46,7 +46,7 @@ def default_signals(
         entered = {network.roads[road].to_node for street in streets for road in street}
         lit = [node for node in nodes if node in entered]
         name = unique_names([*timed, *controllers, lit[0]])[-1]
-        controllers[name] = SignalController(lit, Program(stages), start_up=0, into_yellow=0)
+        controllers[name] = SignalController(lit, {0.0: Program(stages)}, start_up=0, into_yellow=0)
     notes.count(
         "synthetic_signals",
         len(controllers),

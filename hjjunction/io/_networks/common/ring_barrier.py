@@ -144,17 +144,17 @@ def as_stages(
         clearing = (phase for phase, (_, off, done) in times.items() if off <= start < done)
         yellow = {turn for phase in clearing for turn in served.get(phase.name, ())} - green - permitted
         duration = end - start
-        limits: dict[str, Any] = {"min_duration": duration, "max_duration": duration}
+        fields: dict[str, Any] = {"min_duration": duration, "max_duration": duration}
         if lit and (start, end) in flexible and actuated:
             if (least := max(share(phase, phase.green) for phase in lit)) < 1 - 1e-9:
-                limits["min_duration"] = round(max(least, 0.01) * duration, 9) or duration
-                limits["gap"] = max(phase.extension for phase in lit) or None
+                fields["min_duration"] = round(max(least, 0.01) * duration, 9) or duration
+                fields["gap"] = max(phase.extension for phase in lit) or None
         elif lit and (start, end) in flexible:
             least = min(max(share(phase, phase.least or LEAST_GREEN) for phase in lit), 1.0)
-            limits["min_duration"] = max(least * duration, min(duration, 1.0)) if any(p.least for p in lit) else None
+            fields["min_duration"] = max(least * duration, min(duration, 1.0)) if any(p.least for p in lit) else None
             growth = [share(phase, phase.longest) for phase in lit if phase.longest > phase.green]
             most = min((own for own in growth if own > 1 - 1e-3), default=None)  # a ring that waits has no limit
-            limits["max_duration"] = most and max(most, 1.0) * duration
-        colours = {"permitted": sorted(permitted), "yellow": sorted(yellow)}
-        stages.append(Stage(duration, sorted(green), **colours, **limits, phases=[phase.name for phase in lit]))
+            fields["max_duration"] = most and max(most, 1.0) * duration
+        fields |= {"permitted": sorted(permitted), "yellow": sorted(yellow)}
+        stages.append(Stage(duration, sorted(green), **fields, phases=[phase.name for phase in lit]))
     return stages

@@ -1,7 +1,7 @@
 """A program of the type NEMA, as the fixed stages that it runs when every phase has its greatest green."""
 
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hjjunction.io._networks.common.ring_barrier import TimedPhase, lay_out
 from hjjunction.io._networks.sumo.elements import TRUE, Element
@@ -15,11 +15,11 @@ class _Span(NamedTuple):
     """A phase, and when in the cycle each of its colours begins."""
 
     state: str
+    least: float  # of its green
     green: float
     yellow: float
     red: float
     end: float
-    least: float
 
 
 def nema_stages(element: Element, links: int) -> tuple[list[Stage], float | None]:
@@ -47,11 +47,11 @@ def nema_stages(element: Element, links: int) -> tuple[list[Stage], float | None
     spans = []
     for key, (start, yellow, end) in timing.times.items():
         phase = phases[key.partition(" ")[2]]
-        times = (round(time, 3) for time in (start, yellow, yellow + phase.time("yellow", 0.0), end))
-        spans.append(_Span(phase.state(links), *times, phase.time("minDur", LEAST_GREEN)))
+        times: Any = (round(time, 3) for time in (start, yellow, yellow + phase.time("yellow", 0.0), end))
+        spans.append(_Span(phase.state(links), phase.time("minDur", LEAST_GREEN), *times))
     pieces = [
         ("".join(_letter(spans, link, start) for link in range(links)), end - start, _least(spans, start, end))
-        for start, end in pairwise(sorted({time for span in spans for time in span[1:-1]}))
+        for start, end in pairwise(sorted({time for span in spans for time in span[2:]}))
     ]
     stages = []
     for state, same in groupby(pieces, lambda piece: piece[0]):
@@ -81,7 +81,7 @@ def _numbers(text: str) -> list[str]:
 def _letter(spans: list[_Span], link: int, time: float) -> str:
     """A protected turn clears with its own phase, even if the other ring permits it."""
     letters, clears = set(), False
-    for state, start, yellow, red, end, _ in spans:
+    for state, _, start, yellow, red, end in spans:
         if start <= time < red:
             letters.add("y" if time >= yellow and state[link] in "Gg" else state[link])
         clears |= red <= time < end and state[link] == "G"
