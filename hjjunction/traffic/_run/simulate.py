@@ -100,17 +100,17 @@ def simulate(
     if as_flag(overflow, "overflow") and scheme == "labels":
         raise InputError("scheme='labels' has no rings that could overflow. Leave overflow out.")
     checked(network)
+    if controller is not None:
+        network = network.copy()  # the controller runs while the network is in use
     if scheme == "vehicles":
         from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
         from hjjunction.traffic._vehicles.town import Town
 
-        town = Town(network.copy(), t_end, drawing.platoon, thread_limit(threads), controller is not None)
+        town = Town(network, t_end, drawing.platoon, thread_limit(threads), controller is not None)
         day = VehicleSimulation._in(town, drawing, dt, save_at, overflow)
         with progress_bar(int(t_end), progress, "s") as report:
             _control(day, controller, control_interval, 0.0, report if progress else None)
         return day.result()
-    if controller is not None:
-        network = network.copy()  # the controller runs while the network is in use
     grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=controller is not None or overflow)
     order, threads, budget = check_order(order), thread_limit(threads), budget_for(len(grid.roads), recording_budget)
     if scheme == "labels":

@@ -118,7 +118,7 @@ def record_of(
         pairs=pairs,
         lost=records(plain.LOST, run.day.lost_batch.size, pair=pair[run.day.lost_batch], depart=run.day.lost_depart),
         switches=run.in_use("switches").copy(),
-        signals=partial(_plans, network, _programs(run), run.sources),
+        signals=partial(_plans, network.copy(), programs, run.sources) if (programs := _programs(run)) else {},
     )
     state, road = run.arrays["roads"], lanes["road"][remaining["lane"][on_road]]
     so_far = t_end - run.day.vehicles["entered"][remaining["vehicle"][on_road]]

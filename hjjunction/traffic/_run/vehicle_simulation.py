@@ -39,7 +39,7 @@ class VehicleSimulation(Simulation):
     def _in(
         cls, town: Town, drawing: Drawing, dt: float | None = None, save_at: SaveAt = None, overflow: bool = False
     ) -> "VehicleSimulation":
-        """One day in a town, whose network nobody may change. Many days can share it."""
+        """One day in a town, whose network nobody may change until the result is made. Many days can share it."""
         simulation = cls.__new__(cls)
         simulation._start(town, drawing, dt, save_at, overflow)
         return simulation
