@@ -15,8 +15,9 @@ from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.labels import simulate_labels
 from hjjunction.traffic._run.schemes import Arrivals, Scheme, check_options
-from hjjunction.traffic._run.simulation import Simulation
+from hjjunction.traffic._run.simulation import Simulation, VehicleSimulation
 from hjjunction.traffic._run.unit_checks import check_scales
+from hjjunction.traffic._vehicles.town import Town
 
 
 def simulate(
@@ -103,9 +104,6 @@ def simulate(
     if controller is not None:
         network = network.copy()  # the controller runs while the network is in use
     if scheme == "vehicles":
-        from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
-        from hjjunction.traffic._vehicles.town import Town
-
         town = Town(network, t_end, drawing.platoon, thread_limit(threads), controller is not None)
         day = VehicleSimulation._in(town, drawing, dt, save_at, overflow)
         with progress_bar(int(t_end), progress, "s") as report:

@@ -27,6 +27,8 @@ from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.present import phase_now, queues_now
 from hjjunction.traffic._run.schemes import Arrivals, check_options
 from hjjunction.traffic._run.unit_checks import check_scales
+from hjjunction.traffic._run.vehicle_steps import VehicleSteps
+from hjjunction.traffic._vehicles.town import Town
 
 
 class Simulation:
@@ -80,9 +82,6 @@ class Simulation:
         t_end, scheme = positive(t_end, "t_end"), one_of(scheme, "scheme", ("density", "vehicles"))
         drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget)
         if scheme == "vehicles":
-            from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
-            from hjjunction.traffic._vehicles.town import Town
-
             if type(self) is not Simulation:
                 raise InputError(f"{type(self).__name__} is a subclass of Simulation, so it needs scheme='density'.")
             town = Town(checked(network).copy(), t_end, drawing.platoon, thread_limit(threads), controlled=True)
@@ -319,3 +318,7 @@ class Simulation:
 
     def _road_index(self, road: Any) -> int:
         return self._index[self._network._road(road).name]
+
+
+class VehicleSimulation(VehicleSteps, Simulation):
+    """A `Simulation` with ``scheme="vehicles"``."""

@@ -1,26 +1,39 @@
 """The trips of whole vehicles, by pair and one by one."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import UnknownName
 from hjjunction._engine.tables import NONE
-from hjjunction.traffic._results.vehicles.log import ORIGIN
-from hjjunction.traffic._results.vehicles.visits import ROUND_OFF
+from hjjunction.traffic._model.units import Units
+from hjjunction.traffic._results.vehicles.log import ORIGIN, Log
+from hjjunction.traffic._results.vehicles.visits import ROUND_OFF, Visits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hjjunction.traffic._results.vehicles.record import VehicleRecord
+
+class Logged(Protocol):
+    """What is read here of a `VehicleRecord`."""
+
+    @property
+    def log(self) -> Log: ...
+    @property
+    def visits(self) -> Visits: ...
+    @property
+    def units(self) -> Units: ...
+    @property
+    def to_node(self) -> list[str]: ...
+    def counted(self, times: Array, column: Any, columns: int) -> Array: ...
 
 
 class VehicleTrips:
     """It answers as a `TripRecord` and its `Journeys` do for the fluid."""
 
-    def __init__(self, record: "VehicleRecord") -> None:
+    def __init__(self, record: Logged) -> None:
         self._record, self._log = record, record.log
         self.origins, self.destinations = record.log.origins, record.log.destinations
         self._vehicles, self._pairs = record.log.vehicles, record.log.pairs
@@ -102,15 +115,15 @@ class VehicleTrips:
         return table
 
 
-def _times(record: "VehicleRecord") -> tuple[Array, Array]:
+def _times(record: Logged) -> tuple[Array, Array]:
     """By vehicle, up to the end of the run: its time, and its delay."""
     vehicles = record.log.vehicles
-    time = np.minimum(vehicles["arrival"], record.t_end) - vehicles["depart"]
+    time = np.minimum(vehicles["arrival"], record.log.t_end) - vehicles["depart"]
     delay = time - vehicles["free_time"]
     return time, np.where(delay > ROUND_OFF * time, delay, 0.0)
 
 
-def vehicle_table(record: "VehicleRecord", start: float, end: float) -> "pd.DataFrame":
+def vehicle_table(record: Logged, start: float, end: float) -> "pd.DataFrame":
     import pandas as pd
 
     log, units, (time, delay) = record.log, record.units, _times(record)

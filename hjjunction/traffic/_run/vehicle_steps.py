@@ -1,7 +1,8 @@
-"""`Simulation` for whole vehicles."""
+"""How a `Simulation` of whole vehicles is advanced, read and set."""
 
 from bisect import bisect_left
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from hjjunction.traffic._results.vehicles.inside import readings, vehicles_in_ce
 from hjjunction.traffic._results.vehicles.log import ORIGIN
 from hjjunction.traffic._results.vehicles.single_file import SingleFile, in_order
 from hjjunction.traffic._run.schemes import Drawing
-from hjjunction.traffic._run.simulation import Simulation
 from hjjunction.traffic._run.vehicle_record import changes_of, grid_of, in_lanes_now, lane_facts, record_of
 from hjjunction.traffic._run.vehicles import VehicleRun
 from hjjunction.traffic._vehicles.lanes import CELLS
@@ -30,15 +30,17 @@ from hjjunction.traffic._vehicles.rules import NEVER
 from hjjunction.traffic._vehicles.town import OF_METER, OF_PROGRAM, Town
 
 
-class VehicleSimulation(Simulation):
-    """A `Simulation` with ``scheme="vehicles"``."""
+class VehicleSteps:
+    """All that differs from the fluid's. Arguments that `Simulation` checks come here checked."""
 
     _day: VehicleRun
+    _limits: dict[tuple[str, int, int], int]
+    _road_index: Callable[[Any], int]
 
     @classmethod
     def _in(
         cls, town: Town, drawing: Drawing, dt: float | None = None, save_at: SaveAt = None, overflow: bool = False
-    ) -> "VehicleSimulation":
+    ) -> Self:
         """One day in a town, whose network nobody may change until the result is made. Many days can share it."""
         simulation = cls.__new__(cls)
         simulation._start(town, drawing, dt, save_at, overflow)
