@@ -142,7 +142,7 @@ def test_sumo_shows_the_lights_that_we_run(data, tmp_path):
 
 
 HOURS = "timing_plan_id,controller_id,cycle_length,time_day\nnight,1,,\nday,1,60,01111100_06:00_2230\n"
-SETS = "timeday_id,monday,tuesday,saturday,start_time,end_time\nwork,1,true,0,06:00,22:30\n"
+SETS = "timeday_id,monday,tuesday,saturday,start_time,end_time\nwork,1.0,true,0,06:00,22:30\n"
 BY_SETS = {
     "signal_timing_plan": HOURS.replace("time_day", "timeday_id").replace("01111100_06:00_2230", "work"),
     "time_set_definitions": SETS,

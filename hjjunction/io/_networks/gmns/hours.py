@@ -16,6 +16,7 @@ from hjjunction.traffic._model.names import as_name
 
 _DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "holiday")
 _DAY, _HOLIDAY = 86400, 7
+_YES, _NO = ("1", "true", "t", "yes"), ("", "0", "false", "f", "no")
 _CLOCK = r"([01]?\d|2[0-4]):?([0-5]\d)(?::00)?"
 
 
@@ -100,9 +101,11 @@ def _hours_of_plans(table: Table, tables: Tables) -> list[_Hours | None]:
 
 
 def _time_sets(table: Table) -> dict[str, _Hours]:
-    days = [
-        [cell.strip().lower() in ("1", "true", "t", "yes") for cell in table.text(table.find(day))] for day in _DAYS
-    ]
+    days = []
+    for day in _DAYS:
+        cells = [cell.lower() for cell in table.optional_ids(day)]
+        table.refuse([cell not in (*_YES, *_NO) for cell in cells], table.find(day), "1 or 0 is needed")
+        days.append([cell in _YES for cell in cells])
     times = []
     for column in map(table.require, ("start_time", "end_time")):
         clocks = [re.fullmatch(_CLOCK, cell.strip()) for cell in table.text(column)]
