@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ from hjjunction.traffic._vehicles.lanes import CELLS
 from hjjunction.traffic._vehicles.rules import NEVER
 from hjjunction.traffic._vehicles.town import OF_METER, OF_PROGRAM, Town
 
+_Steps = TypeVar("_Steps", bound="VehicleSteps")
+
 
 class VehicleSteps:
     """All that differs from the fluid's. Arguments that `Simulation` checks come here checked."""
@@ -39,8 +41,13 @@ class VehicleSteps:
 
     @classmethod
     def _in(
-        cls, town: Town, drawing: Drawing, dt: float | None = None, save_at: SaveAt = None, overflow: bool = False
-    ) -> Self:
+        cls: type[_Steps],
+        town: Town,
+        drawing: Drawing,
+        dt: float | None = None,
+        save_at: SaveAt = None,
+        overflow: bool = False,
+    ) -> _Steps:
         """One day in a town, whose network nobody may change until the result is made. Many days can share it."""
         simulation = cls.__new__(cls)
         simulation._start(town, drawing, dt, save_at, overflow)

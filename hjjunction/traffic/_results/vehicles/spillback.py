@@ -51,7 +51,9 @@ class Handovers:
         """For each vehicle that stood first in its lane: its road, the next if that was full, and the delay of all."""
         visits, log = self._record.visits, self._record.log
         stays, lanes = visits.stays, log.lanes
-        own = np.flatnonzero(~visits.at_origin & ~self._is_controlled[visits.turn] & (visits.waited[visits.last] > 0))
+        own: Any = np.flatnonzero(
+            ~visits.at_origin & ~self._is_controlled[visits.turn] & (visits.waited[visits.last] > 0)
+        )
         own = own[(visits.leave[own] > start) & (visits.enter[own] < end)]
         stay, lane = visits.last[own], stays.lane[visits.last[own]]
         ahead = np.where(stay > stays.starts[lane], stays.leave[stay - 1] + stays.headway[stay], 0.0)
