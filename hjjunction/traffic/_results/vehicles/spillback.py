@@ -82,7 +82,7 @@ class Handovers:
 
     def inherited(self, own: Array, passed_on: Array) -> Array:
         """By road, all that comes to it. A road hands on its part of its `own`, and of a share of what came to it."""
-        found = np.zeros(own.size)
+        found: Any = np.zeros(own.size)
         while True:
             more = np.bincount(self.to, self.part * (own + passed_on * found)[self.road], own.size)
             if np.array_equal(more, found):
