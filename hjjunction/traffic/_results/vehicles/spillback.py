@@ -86,7 +86,7 @@ class Handovers:
         while True:
             more = np.bincount(self.to, self.part * (own + passed_on * found)[self.road], own.size)
             if np.array_equal(more, found):
-                return found
+                return np.asarray(found)
             found = more
 
     def lengthened(self, roads: Any, backs: Array, start: Any, end: Any) -> Array:
