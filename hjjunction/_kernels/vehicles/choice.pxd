@@ -2,11 +2,11 @@
 
 from libc.stdint cimport uint64_t
 
-from hjjunction._kernels.common.basics cimport larger, smaller
+from hjjunction._kernels.common.basics cimport larger
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport NEVER
 from hjjunction._kernels.vehicles.lanes cimport has_room
-from hjjunction._kernels.vehicles.records cimport Branch, Lane, Link, Road, Step, Town, Turn, Vehicle
+from hjjunction._kernels.vehicles.records cimport Branch, Lane, Link, Road, Rules, Step, Town, Turn, Vehicle
 
 cdef extern from *:
     const uint64_t ALL_LANES "(~(uint64_t)0)"
@@ -102,69 +102,67 @@ cdef inline Link* link_of(const Town* town, const Turn* turn, int lane, int to_l
     return best
 
 
-cdef inline uint64_t lanes_ahead(const Town* town, const int* route, double reach, double* distance) noexcept nogil:
-    """The lanes that lead along a route without a change, and how far after this road the first change is due."""
+cdef inline uint64_t lanes_ahead(const Town* town, const int* route, double reach) noexcept nogil:
+    """The lanes that lead furthest along a route without a change, as far as a driver looks."""
     cdef const Turn* turn
     cdef const Link* link
-    cdef double ends[FURTHEST]
     cdef uint64_t good = ALL_LANES, own, every
     cdef int last = 0, place, index
-    ends[0] = 0.0
     while last + 1 < FURTHEST and town.turns[route[last]].road != NONE:
-        turn = town.turns + route[last]
-        ends[last + 1] = ends[last] + turn.length + town.roads[turn.road].length
-        if ends[last + 1] > reach:
+        reach -= town.turns[route[last]].length + town.roads[town.turns[route[last]].road].length
+        if reach < 0:
             break
         last += 1
-    for place in range(last, -1, -1):
+    for place in range(last, 0, -1):
         turn, own, every = town.turns + route[place], 0, 0
         for index in range(turn.first_link, turn.first_link + turn.links):
             link = town.links + index
             every |= bit_of(link.from_lane)
             own |= bit_of(link.from_lane) if good & bit_of(link.to_lane) else 0
-        if own == every or not own:
-            distance[0] = ends[place]
         good = own if own else every if every else ALL_LANES
-    return good
+    turn, own = town.turns + route[0], 0
+    for index in range(turn.first_link, turn.first_link + turn.links):
+        own |= bit_of(town.links[index].from_lane) if good & bit_of(town.links[index].to_lane) else 0
+    return own if own else ALL_LANES
+
+
+cdef inline bint is_open_to(const Lane* lane, uint64_t column, uint64_t straight) noexcept nogil:
+    return lane.takes & column or (lane.ends and straight != ALL_LANES and straight & bit_of(lane.number))
 
 
 cdef inline Lane* best_lane(Town* town, const Vehicle* car, Lane* first, int count, int turn, const int* route,
-                            uint64_t straight, double t) noexcept nogil:
-    """Of the lanes side by side from `first` on. `straight` has those that it reaches without a change.
+                            uint64_t straight, double later_change, double t) noexcept nogil:
+    """Of those from `first` on that lead to its turn. `straight` has the lanes that it reaches without a change.
 
     It takes the one that it expects to leave soonest. A change of lane costs time, now or further on.
     """
+    cdef const Rules* rules = &town.rules
     cdef const Road* road = town.roads + first.road
-    cdef const double* tune = town.rules.tune
     cdef Lane* best = first
     cdef Lane* lane
     cdef uint64_t column = ONE << min(town.turns[turn].column, 63), good = ALL_LANES
-    cdef double cost, least = 2 * NEVER, distance = 0.0, reach = tune[1] * road.speed + tune[2], later = 0.0, headway
-    cdef bint is_straight
-    cdef int index
-    if route != NULL and first.number != NONE:
-        good = lanes_ahead(town, route, reach, &distance)
-        later = tune[3] * (1 - tune[4] * distance / reach)
-    cdef uint64_t leading = 0
+    cdef double cost, least = 2 * NEVER
+    cdef int index, choices = 0
     for index in range(count):
-        leading |= bit_of(first[index].number) if first[index].takes & column else 0
+        if is_open_to(first + index, column, straight):
+            best, choices = first + index, choices + 1
+    if choices < 2:
+        return best
+    if route != NULL and first.number != NONE:
+        good = lanes_ahead(town, route, rules.looking_ahead * road.speed)
     for index in range(count):
         lane = first + index
-        is_straight = straight & bit_of(lane.number) != 0
-        if lane.number == NONE and not lane.takes & column:
+        if not is_open_to(lane, column, straight):
             continue
-        headway = smaller(lane.headway, 10 * town.rules.second)
-        cost = tune[5] * lane.work + tune[10] * larger(lane.next_in - t, 0.0)
-        if lane.vehicles:
-            cost += tune[11] * larger(town.slots[lane.tail].due + headway - t - lane.free_time * car.slowness, 0.0)
-        if not is_straight:
-            cost += tune[6] + tune[7] / road.length + (tune[20] if leading & straight and road.length < tune[21] else 0.0)
-        if not lane.takes & column:
-            cost += tune[8] if is_straight and not leading & straight else NEVER
-        elif not good & bit_of(lane.number):
-            cost += later
+        cost = rules.work_weight * lane.work + larger(lane.next_in - t, 0.0)
+        if lane.vehicles:  # the wait behind a slower vehicle
+            cost += 0.5 * larger(town.slots[lane.tail].due + lane.headway - t - lane.free_time * car.slowness, 0.0)
+        if not straight & bit_of(lane.number):
+            cost += rules.change + rules.change_time * road.speed / road.length
+        if not (good & bit_of(lane.number) and lane.takes & column):
+            cost += later_change
         if not has_room(town, lane, t):
-            cost += tune[9] if is_straight else tune[19]
+            cost += rules.full_lane
         if cost < least:
             best, least = lane, cost
     return best

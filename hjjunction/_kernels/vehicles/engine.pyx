@@ -7,7 +7,7 @@ from hjjunction._kernels.vehicles import records
 from libc.stdint cimport uint64_t
 
 from hjjunction._kernels.common.arrays cimport to_read, to_write
-from hjjunction._kernels.common.basics cimport larger
+from hjjunction._kernels.common.basics cimport larger, prefetch
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport (
     CHANGE, DEPARTURE, FIRST_SIGNAL, NEVER, SAMPLE, UPDATE, event_of, first_end, key_of, pop, schedule)
@@ -21,6 +21,24 @@ from hjjunction._kernels.vehicles.search cimport Search, meets_closure, price_tu
 from hjjunction._kernels.vehicles.signals cimport start_program, switch
 
 INT, KEY, BYTE, FLOAT, DOUBLE = map(np.dtype, (np.intc, np.uint64, np.int8, np.float32, np.float64))
+
+
+cdef inline void fetch_ahead(const Town* town) noexcept nogil:
+    """A city does not fit in the cache. So load the lanes of the next few events, and the vehicle of the very next."""
+    cdef const Lane* lane
+    cdef int place, line
+    cdef unsigned int index
+    for place in range(min(town.now.events, 5) if town.now.events > 1000 else 0):
+        index = event_of(town.heap[place]) - first_end(town)
+        if index < <unsigned int>town.lane_count:
+            lane = town.lanes + index
+            for line in range(3):
+                prefetch(<const char*>lane + 64 * line)
+            if not place and lane.head != NONE:
+                prefetch(town.slots + lane.head)
+                prefetch(town.roads + lane.road)
+                prefetch(town.vehicles + lane.first_vehicle)
+                prefetch(<const char*>(town.vehicles + lane.first_vehicle) + 64)
 
 
 cdef inline double rescaled(double clock, double ratio, double t) noexcept nogil:
@@ -133,6 +151,8 @@ cdef class Engine:
         if town.rules.sampling:
             search.first_into, search.into = <int*>self.of("first_into", INT), <int*>self.of("into", INT)
             search.first_goal, search.goals = <int*>self.of("first_goal", INT), <int*>self.of("goals", INT)
+            search.ends, search.least = <int*>self.of("ends", INT), <float*>self.of("least", FLOAT)
+            search.node_count = len(arrays["first_into"]) - 1
             search.costs, search.trees = <float*>self.of("costs", FLOAT), <float*>self.of("trees", FLOAT)
             search.tree_keys, search.tree_count = <int*>self.of("tree_keys", INT), len(arrays["tree_keys"])
             search.heap, search.times = <uint64_t*>self.of("search_heap", KEY), <double*>self.of("times", DOUBLE)
@@ -190,6 +210,7 @@ cdef class Engine:
                 key, events = town.heap[0], events - 1
                 event, now.events = event_of(key), now.events - 1
                 pop(town.heap, now.events)
+                fetch_ahead(town)
                 if event < ends:
                     self.take(key)
                 elif event < ends + town.lane_count:
@@ -227,7 +248,8 @@ cdef class Engine:
         elif event == SAMPLE:
             sample_roads(town, now.sampled_at)
             now.sampled_at += town.rules.sampling
-            schedule(town, SAMPLE, now.sampled_at)
+            if town.rules.interval or now.departed < town.vehicle_count:
+                schedule(town, SAMPLE, now.sampled_at)
         elif event == UPDATE:
             self.update()
         elif key == key_of(signal.wake, event):

@@ -42,7 +42,7 @@ cdef inline double* first_server(Link* link) noexcept nogil:
     return &link.free_at[first]
 
 
-cdef inline double next_gap(Town* town, Link* link, double sluggishness, double waited, double t) noexcept nogil:
+cdef inline double next_gap(Town* town, Link* link, double waited, double t) noexcept nogil:
     """`t` if there is a gap now, and otherwise the earliest that there may be one."""
     cdef const Conflict* conflict
     cdef const Turn* major
@@ -52,9 +52,10 @@ cdef inline double next_gap(Town* town, Link* link, double sluggishness, double 
     for index in range(link.first_conflict, link.first_conflict + link.conflicts):
         conflict = town.conflicts + index
         major, lane = town.turns + conflict.turn, town.lanes + town.links[conflict.link].lane
-        ahead = larger(conflict.gap - town.rules.clearing, 0.0)
-        ahead *= (1 + town.rules.tune[15] * (sluggishness - 1)) * larger(1 - waited * town.rules.tune[16], town.rules.tune[17])
-        behind = smaller(conflict.gap, town.rules.clearing) + town.rules.tune[18] * larger(ahead - lane.free_time - town.rules.tune[12], 0.0)
+        ahead = larger(conflict.gap - town.rules.clearing, 0.0) * larger(1 - waited / town.rules.patience, 0.3)
+        ahead = smaller(ahead, larger(town.rules.horizon, lane.free_time))
+        behind = smaller(conflict.gap, town.rules.clearing)
+        behind += larger(smaller(ahead, town.rules.horizon) - town.links[conflict.link].sight, 0.0)
         ready = larger(ready, town.links[conflict.link].passed_at + behind)
         if t < major.closes_at:
             until = smaller(t + ahead, major.closes_at)

@@ -41,11 +41,10 @@ cdef inline bint is_locked(const Lane* lane) noexcept nogil:
 
 
 cdef inline bint overflows(Town* town, Lane* lane, double t) noexcept nogil:
-    """If it is on a ring of full lanes that each wait for the next, it takes one more from the ring."""
+    """If it is on a ring of full lanes that each wait for the next, it gets a minute's room, and the ring goes first."""
     cdef Lane* last = lane
     cdef int* place = &lane.first_waiter
-    cdef int step
-    for step in range(LONGEST_RING):
+    for _ in range(LONGEST_RING):
         if last.status != Status.FOR_ROOM or not is_locked(last):
             return False
         if town.lanes + last.waits_for == lane:
@@ -54,6 +53,7 @@ cdef inline bint overflows(Town* town, Lane* lane, double t) noexcept nogil:
             place[0] = last.next_waiter
             last.next_waiter, last.tag, lane.first_waiter = lane.first_waiter, -NEVER, last - town.lanes
             lane.extra, lane.next_in = lane.used - lane.storage + 1, larger(lane.next_in, t + town.rules.squeeze)
+            lane.extra += 60 * town.rules.second / lane.entry_headway if lane.entry_headway else 0.0
             return True
         last = town.lanes + last.waits_for
     return False
@@ -118,12 +118,13 @@ cdef inline void enter(Town* town, Lane* lane, int vehicle, double crossing, dou
     lane.used += town.slots[index].size
     lane.vehicles += 1
     if lane.extra:
-        lane.extra, lane.overflow = 0.0, larger(lane.overflow, lane.used - lane.storage)
+        lane.overflow = larger(lane.overflow, lane.used - lane.storage)
+        lane.extra *= lane.used > lane.storage and not is_full(lane)  # it is given once
     if lane.number != NONE and town.vehicles[vehicle].turn != NONE:
         lane.work += town.turns[town.vehicles[vehicle].turn].work
     town.vehicles[vehicle].lane = lane - town.lanes
     if lane.head == NONE:
-        lane.head = index
+        lane.head, lane.first_vehicle = index, vehicle
         wake_at(town, lane, larger(due, lane.next_out) if lane.headway < NEVER else due)
 
 
@@ -136,6 +137,7 @@ cdef inline void leave(Town* town, Lane* lane, double t) noexcept nogil:
     if lane.head == NONE:
         lane.status, lane.work = Status.EMPTY, 0.0
     else:
+        lane.first_vehicle = town.slots[lane.head].vehicle
         if lane.work:
             lane.work -= town.turns[town.vehicles[slot.vehicle].turn].work
         wake_at(town, lane, larger(larger(town.slots[lane.head].due, lane.next_out), t))

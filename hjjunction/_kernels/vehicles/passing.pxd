@@ -23,7 +23,12 @@ cdef inline double own_headway(const Town* town, const Vehicle* car, double usua
     return car.headway_factor * larger(usual + kind.more_reaction + kind.more_spacing * pace, 0.5 * usual)
 
 
-cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, const Lane* granted, bint gives_way,
+cdef inline bint is_standing(const Town* town, const Lane* lane, double t) noexcept nogil:
+    """Whether more than the vehicle ahead has held its first one."""
+    return t > larger(town.slots[lane.head].due, lane.next_out) + town.rules.stop / 2
+
+
+cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, const Lane* granted, double lag,
                            double t) noexcept nogil:
     """If not, it waits. A pooled road's tag grows by all that it passed, so that roads share by their priorities."""
     if (target.first_waiter == NONE or target == granted) and t >= target.next_in and has_room(town, target, t):
@@ -33,7 +38,7 @@ cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, con
         tag = turn.tag + (lane.passed + 1 - turn.counted) * lane.cost
         tag = larger(smaller(tag, target.served + town.rules.tag_ahead), target.served - town.rules.tag_behind)
         turn.tag, turn.counted = tag, lane.passed + 1
-    wait_for(town, lane, target, tag + gives_way * town.rules.minor_lag, t)
+    wait_for(town, lane, target, tag + lag, t)
     return False
 
 
@@ -46,7 +51,7 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
     cdef double waited = t - slot.due, headway = own_headway(town, car, lane.headway, lane.pace)
     cdef double drop = lane.drop if waited > town.rules.breakdown else 1.0
     cdef bint is_last = lane.role == Role.LAST
-    lane.is_queue = waited > town.rules.stop and (lane.is_queue != 0 or t > lane.next_out + town.rules.stop / 2)
+    lane.is_queue = waited > town.rules.stop and (lane.is_queue != 0 or is_standing(town, lane, t))
     if lane.role == Role.ORIGIN:
         headway = 0.0
     elif lane.role != Role.ALONG and turn.headway != 1:
@@ -61,8 +66,8 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
             target.dropped, target.dropped_until = drop, t + town.rules.breakdown
         if target.entry_headway:
             headway = own_headway(town, car, target.entry_headway, target.pace)
-            if lane.role == Role.ORIGIN and town.rules.dawdling:
-                headway *= town.rules.tune[13] if town.kinds[car.kind].at_rest else town.rules.tune[0]
+            if lane.role == Role.ORIGIN and town.kinds[car.kind].at_rest:
+                headway *= town.rules.from_rest
             headway *= target.dropped if t < target.dropped_until else 1.0
             target.next_in = larger(target.next_in, t if target.role == Role.SINK else since) + headway
             lane.spent = larger(lane.spent, target.next_in)
@@ -126,22 +131,26 @@ cdef inline Lane* way_on(Town* town, const Lane* lane, const Turn* turn, Vehicle
     if road.entrances == 1:
         return first
     cdef const int* route = NULL if car.route == NONE else town.routes + car.route + 1
-    cdef int start = town.kinds[car.kind].lane
-    return best_lane(town, car, first, road.entrances, turn_after(town, car, t + first.free_time), route,
-                     bit_of(start) if lane.role == Role.ORIGIN else lanes_from(town, turn, lane.number), t)
+    cdef int after = turn_after(town, car, t + first.free_time)
+    if lane.role == Role.ORIGIN:  # it waits for a lane that leads on, rather than set off in another
+        return best_lane(town, car, first, road.entrances, after, route, bit_of(town.kinds[car.kind].lane),
+                         2 * town.rules.full_lane, t)
+    return best_lane(town, car, first, road.entrances, after, route, lanes_from(town, turn, lane.number),
+                     town.rules.later_change, t)
 
 
 cdef inline double at_stop_line(Town* town, Lane* lane, const Turn* turn, const Vehicle* car, double t) noexcept nogil:
     """From when its light lets it go; or NEVER, if it has been told to wait."""
     cdef const Road* road = town.roads + lane.road
     cdef double green = -NEVER, late
-    cdef bint is_standing = t > larger(town.slots[lane.head].due, lane.next_out) + town.rules.stop
+    cdef bint is_red
     if turn.signal != NONE:
         green, late = green_from(lane, turn), 0.0
         if lane.left_at < turn.opens_at:  # a sluggish vehicle starts late, but does not miss its green for that
             late = turn.start_up * (town.kinds[car.kind].sluggishness - 1)
         green += late
-        if t - larger(late, 0.0) * (t <= green) >= turn.closes_at or (t >= turn.yellow_at and t > green and is_standing):
+        is_red = t - larger(late, 0.0) * (t <= green) >= turn.closes_at
+        if is_red or (t >= turn.yellow_at and t > green and is_standing(town, lane, t)):
             lane.status = Status.AT_RED
             return NEVER
     if road.meter >= NEVER:
@@ -164,18 +173,19 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
         wake_at(town, lane, larger(slot.due, lane.next_out))
         return
     cdef Turn* turn = town.turns + turn_of(town, car, t)
-    cdef double since = larger(slot.due - lane.idle_slack, t - lane.slack), gap = t
+    cdef double since = larger(slot.due - lane.idle_slack, t - lane.slack), gap = t, lag = 0.0
     cdef Lane* target = granted
     cdef Lane* inside = NULL
     cdef Link* link = NULL
-    cdef bint gives_way = False, restarts = lane.status == Status.FOR_GAP
+    cdef bint gives_way = False
     if lane.role == Role.ALONG:
         if target == NULL:
             target = town.lanes + lane.next
             if lane.next_count > 1:
                 target = best_lane(town, car, target, lane.next_count, car.turn,
-                                   NULL if car.route == NONE else town.routes + car.route, bit_of(lane.number), t)
-        if may_enter(town, lane, target, turn, granted, False, t):
+                                   NULL if car.route == NONE else town.routes + car.route, bit_of(lane.number),
+                                   town.rules.later_change, t)
+        if may_enter(town, lane, target, turn, granted, 0.0, t):
             move_up(town, lane, target, turn, since, t)
         return
     if lane.role == Role.LAST:
@@ -191,12 +201,12 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
         link = link_of(town, turn, lane.number, NONE if target == NULL else target.number)
         gives_way = link.conflicts and not turn.is_protected
         if gives_way:
-            gap = next_gap(town, link, town.kinds[car.kind].sluggishness, t - larger(slot.due, lane.left_at), t)
+            gap = next_gap(town, link, t - larger(slot.due, lane.left_at), t)
             since = t
         if link.waiting_room != NONE and lane.role == Role.LAST:
             inside = town.lanes + link.waiting_room
             if inside.storage and (inside.vehicles or gap > t):
-                if may_enter(town, lane, inside, turn, granted, False, t):
+                if may_enter(town, lane, inside, turn, granted, 0.0, t):
                     turn.passed_at = t
                     move_up(town, lane, inside, turn, since, t)
                 return
@@ -204,17 +214,14 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
             wake_at(town, lane, gap)
             lane.status = Status.FOR_GAP
             return
-    gives_way = gives_way or (lane.role == Role.ORIGIN and town.rules.dawdling > 0)
-    if target == NULL or may_enter(town, lane, target, turn, granted, gives_way and t < turn.closes_at, t):
+    if (gives_way and t < turn.closes_at) or (lane.role == Role.ORIGIN and town.rules.dawdling):
+        lag = town.rules.minor_lag
+    if target == NULL or may_enter(town, lane, target, turn, granted, lag, t):
         if link != NULL:
             link.passed_at = t
             first_server(link)[0] = t + link.follow_up * car.headway_factor
         turn.passed_at = t
-        cross(town, lane, target, turn, since, t, restarts)
-        if link != NULL and target != NULL and link.to_lane != target.number:
-            target.next_in += town.rules.tune[22] * target.entry_headway
-        if link != NULL and link.from_lane != lane.number:
-            lane.next_out += town.rules.tune[23]
+        cross(town, lane, target, turn, since, t, gives_way and is_standing(town, lane, t))
 
 
 cdef inline void open_entrance(Town* town, Lane* target, double t) noexcept nogil:

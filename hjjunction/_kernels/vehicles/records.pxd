@@ -51,6 +51,7 @@ cpdef enum Guide:  # how a vehicle finds its way
 cdef struct Lane:
     # A first-in-first-out list of slots. From `oldest` up to `head` they are holes, on their way to its entrance.
     int head
+    int first_vehicle
     int tail
     int oldest
     int vehicles
@@ -63,6 +64,7 @@ cdef struct Lane:
     int first_waiter  # of the lanes that wait to enter it
     int passed
     int blocker  # the waiting room whose last vehicle stands in its way, when that is full
+    int ends  # whether it leads nowhere, so that those who come straight into it merge at its end
     int is_queue  # whether the last to leave had stopped
     double wake  # when its first vehicle tries to leave
     double next_out  # the clocks of the headways at its two ends
@@ -75,11 +77,12 @@ cdef struct Lane:
     double wave  # the time that a hole takes
     double headway
     double entry_headway
-    double slack  # how far its clock may lag behind, after a wait
-    double idle_slack  # and without one
-    double pace  # of a queue that moves off
-    double drop  # what the headways of a queue are multiplied by
-    double dropped  # and what those at its entrance are, until
+    float slack  # how far its clock may lag behind, after a wait
+    float idle_slack  # and without one
+    float pace  # of a queue that moves off
+    float drop  # what the headways of a queue are multiplied by
+    float dropped  # and what those at its entrance are, until
+    float work  # the time that its vehicles are expected to take at the stop line
     double dropped_until
     uint64_t takes  # a bit for each column of a turn that it leads to
     # Fair queueing: the waiter with the least tag enters first.
@@ -90,9 +93,8 @@ cdef struct Lane:
     double cost  # what one vehicle adds to the tag
     double served  # the greatest tag that it has let in
     double opens  # when it looks at its waiters again
-    double extra  # storage, for one more vehicle of a locked ring
+    double extra  # storage, on a locked ring
     double overflow  # the most vehicles that it has held beyond its storage
-    double work  # the time that its vehicles are expected to take at the stop line
 
 
 cdef struct Slot:
@@ -120,6 +122,7 @@ cdef struct Road:
     # As a search sees it.
     double time  # when empty, under the present limits
     double moving  # the part of its vehicles, smoothed
+    double slowing  # 1 / that
     int is_closed
 
 
@@ -160,6 +163,7 @@ cdef struct Link:
     int first_conflict
     int conflicts
     int servers
+    double sight  # for how long its traffic is in that lane, or on the way into it
     double follow_up
     double passed_at
     double free_at[SERVERS]
@@ -295,10 +299,19 @@ cdef struct Rules:
     double interval  # between two updates of informed drivers, or 0
     double weight
     double closed_cost
+    # What a lane costs a driver, in time.
+    double work_weight
+    double change
+    double change_time  # to be divided by the time that the road gives for it
+    double later_change
+    double looking_ahead  # the time's drive within which that counts
+    double full_lane
+    double from_rest  # what the headway of those who set off at rest is multiplied by
+    double patience  # the wait after which the gap that a driver needs would have shrunk to nothing
+    double horizon  # the most time ahead at which a conflicting vehicle counts, before it is in its last lane
     double squeeze  # the wait before a locked ring overflows, or 0 if it never does
     int is_even
     int is_logged
-    double tune[32]
 
 
 cdef struct Progress:

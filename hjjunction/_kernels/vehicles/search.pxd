@@ -1,13 +1,13 @@
 # Routes by the traffic of the moment. A road takes its free time over the part of its vehicles that are moving.
 #
-# A search is A*, led by a tree of the times to its goal. With informed drivers the trees are those of the last
-# update, and a search only walks down one. Otherwise they are those of empty roads, and are made once.
+# A search is A*, led by a tree of the least times from each node to its goal. With informed drivers the trees are
+# those of the last update, and a search hardly leaves one. Otherwise they are those of empty roads, and are made once.
 
 from libc.math cimport exp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp
 
-from hjjunction._kernels.common.basics cimport larger
+from hjjunction._kernels.common.basics cimport larger, smaller
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport NEVER, event_of, key_of, pop, push
 from hjjunction._kernels.vehicles.lanes cimport queued_in
@@ -15,12 +15,15 @@ from hjjunction._kernels.vehicles.records cimport Road, Town, Turn, Vehicle
 
 
 cdef struct Search:
-    const int* first_into  # by road, and one more: in `into`
-    const int* into  # the turns from roads that are not banned
+    int node_count
+    const int* first_into  # by node, and one more: in `into`
+    const int* into  # the roads that end there
+    const int* ends  # by road: its two nodes
     const int* first_goal  # by goal, and one more: in `goals`
     const int* goals  # the roads at whose end a trip is there
     float* costs  # by turn, with the road that it leaves; NEVER if it is banned
-    float* trees  # by tree and road: the time from its start
+    float* least  # by road: the least of those, but for the exit's
+    float* trees  # by tree and node
     int* tree_keys  # by tree: its goal, and the update that it is of
     int tree_count
     uint64_t* heap
@@ -38,8 +41,9 @@ cdef inline void sample_roads(Town* town, double t) noexcept nogil:
         if road.entered != road.exited:
             for lane in range(road.first_lane, road.stop_lane):
                 vehicles += town.lanes[lane].vehicles
-                queued += queued_in(town, town.lanes + lane, t + town.rules.tune[14])
+                queued += queued_in(town, town.lanes + lane, t)
         road.moving += weight * ((1 - queued / vehicles if queued else 1.0) - road.moving)
+        road.slowing = 1 / larger(road.moving, 1e-3)
 
 
 cdef inline double cost_of(const Town* town, int number) noexcept nogil:
@@ -49,46 +53,50 @@ cdef inline double cost_of(const Town* town, int number) noexcept nogil:
     if turn.road != NONE and town.roads[turn.road].is_closed:
         cost += town.rules.closed_cost
     if town.source[number] < town.road_count:
-        cost += larger(road.time + turn.wait, road.time / larger(road.moving, 1e-3))
+        cost += larger(road.time + turn.wait, road.time * road.slowing)
     return cost
 
 
 cdef inline void price_turns(const Town* town, Search* search) noexcept nogil:
-    cdef int turn
-    for turn in range(town.first_turn[town.road_count]):
-        search.costs[turn] = cost_of(town, turn)
+    cdef int road, turn
+    for road in range(town.road_count):
+        search.least[road] = NEVER
+        for turn in range(town.first_turn[road], town.first_turn[road + 1]):
+            search.costs[turn] = cost_of(town, turn)
+            if town.turns[turn].road != NONE:
+                search.least[road] = smaller(search.least[road], search.costs[turn])
 
 
 cdef inline const float* tree_of(const Town* town, Search* search, int goal) noexcept nogil:
     """Dijkstra's algorithm, backwards from a goal."""
-    cdef int place = goal % search.tree_count, road, index, turn
-    cdef float* tree = search.trees + <long long>place * town.road_count
-    cdef long long size = 0
+    cdef int place = goal % search.tree_count, node, road, index, size = 0
+    cdef float* tree = search.trees + <long long>place * search.node_count
     cdef uint64_t key
-    cdef float time
     if search.tree_keys[2 * place] == goal and search.tree_keys[2 * place + 1] == town.now.updates:
         return tree
     search.tree_keys[2 * place], search.tree_keys[2 * place + 1] = goal, town.now.updates
-    for road in range(town.road_count):
-        tree[road] = NEVER
+    for node in range(search.node_count):
+        tree[node] = NEVER
     for index in range(search.first_goal[goal], search.first_goal[goal + 1]):
         road = search.goals[index]
-        tree[road] = search.costs[town.first_turn[road + 1] - 1]
-        push(search.heap, size, key_of(tree[road], road))
-        size += 1
+        size += lowers(search, tree, search.ends[2 * road], search.costs[town.first_turn[road + 1] - 1], size)
     while size:
         key, size = search.heap[0], size - 1
         pop(search.heap, size)
-        road = event_of(key)
-        if key == key_of(tree[road], road):
-            for index in range(search.first_into[road], search.first_into[road + 1]):
-                turn = search.into[index]
-                time = tree[road] + search.costs[turn]
-                if time < tree[town.source[turn]]:
-                    tree[town.source[turn]] = time
-                    push(search.heap, size, key_of(time, town.source[turn]))
-                    size += 1
+        node = event_of(key)
+        if key == key_of(tree[node], node):
+            for index in range(search.first_into[node], search.first_into[node + 1]):
+                road = search.into[index]
+                size += lowers(search, tree, search.ends[2 * road], tree[node] + search.least[road], size)
     return tree
+
+
+cdef inline bint lowers(Search* search, float* tree, int node, float time, int size) noexcept nogil:
+    if time >= tree[node]:
+        return False
+    tree[node] = time
+    push(search.heap, size, key_of(time, node))
+    return True
 
 
 cdef inline bint is_goal(const Search* search, int goal, int road) noexcept nogil:
@@ -104,21 +112,25 @@ cdef inline int find_way(Town* town, Search* search, int leg, int goal, int* rou
     cdef const float* tree = tree_of(town, search, goal)
     cdef int arrived = town.road_count, start = leg, turn, road, count = 0, number = town.now.searches + 1
     cdef long long size = 0
-    cdef double so_far = 0.0, time, cost
+    cdef double so_far = 0.0, time, left
     town.now.searches = number
     while True:
         for turn in range(town.first_turn[leg], town.first_turn[leg + 1]):
             road = town.turns[turn].road
-            if town.turns[turn].penalty >= NEVER / 2 or road == start or (road != NONE and tree[road] >= NEVER / 2):
+            if town.turns[turn].penalty >= NEVER / 2 or road == start:
                 continue
-            if road == NONE and not is_goal(search, goal, leg):
+            if road == NONE:
+                road, left = arrived, 0.0 if is_goal(search, goal, leg) else NEVER
+            elif is_goal(search, goal, road):
+                left = tree[search.ends[2 * road]]
+            else:
+                left = search.least[road] + tree[search.ends[2 * road + 1]]
+            if left >= NEVER / 2 or search.seen[road] == -number:
                 continue
-            cost = search.costs[turn] if town.rules.interval and leg < arrived else cost_of(town, turn)
-            road, time = arrived if road == NONE else road, so_far + cost
-            if search.seen[road] != -number and (search.seen[road] != number or time < search.times[road]):
+            time = so_far + (search.costs[turn] if town.rules.interval and leg < arrived else cost_of(town, turn))
+            if search.seen[road] != number or time < search.times[road]:
                 search.seen[road], search.times[road], search.came_by[road] = number, time, turn
-                # Among equals, that goes first which has come furthest.
-                push(search.heap, size, key_of(time + (1.0001 * tree[road] if road != arrived else 0.0), road))
+                push(search.heap, size, key_of(time + 1.0001 * left, road))  # among equals, the furthest goes first
                 size += 1
         while size and search.seen[event_of(search.heap[0])] == -number:
             size -= 1

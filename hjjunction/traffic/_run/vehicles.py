@@ -57,13 +57,12 @@ class VehicleRun:
         own = {"lanes": town.lanes.table, "roads": town.lanes.roads, "turns": town.turns.table}
         own |= {"links": town.turns.links, "signals": town.signals}
         arrays = {name: grown(table, table.size, table.size) for name, table in own.items()} | self._lights.arrays()
-        arrays |= {"conflicts": town.turns.conflicts, "kinds": town.kinds, "changes": town.changes}
+        arrays |= {"conflicts": town.conflicts, "kinds": town.kinds, "changes": town.changes}
         arrays |= {"vehicles": day.vehicles, "branches": day.branches, "steps": day.steps, "routes": day.routes}
         arrays |= {"first_turn": town.legs.first_turn, "source": town.legs.source}
-        arrays["rules"] = rules_of(
-            town.network, is_even, town.platoon, demand.searches, demand.is_informed.any(), overflow
-        )
-        arrays["rules"]["is_logged"] = is_logged
+        fleet, rerouting = town.network._travel.fleet, town.network.rerouting if demand.is_informed.any() else None
+        arrays["rules"] = rules_of(town.lanes.scale, fleet, rerouting, demand.searches, overflow)
+        arrays["rules"][["is_even", "is_logged"]] = is_even, is_logged
         arrays["now"] = records(PROGRESS, 1, free_slot=NONE, route_turns=day.route_turns)
         spare, count = 2 * Engine.spare(town.lanes.table.size), day.vehicles.size
         passages = is_logged * (3 * max(day.route_turns, 16 * count))
@@ -92,18 +91,18 @@ class VehicleRun:
             ]
             for goal in goals.tolist()
         ]
-        turns = np.flatnonzero((self.town.turns.table["penalty"] < NEVER / 2) & (legs.source < legs.roads))
-        turns = turns[~legs.is_exit[turns]]
         informed = np.flatnonzero(vehicles["guide"] == int(Guide.INFORMED))
-        trees = max(min(goals.size, _TREES // legs.roads), 1)
+        trees = max(min(goals.size, _TREES // len(legs.nodes)), 1)
         return {
-            "into": ids(turns[legs.target[turns].argsort(kind="stable")]),
-            "first_into": ids(np.append(0, np.bincount(legs.target[turns], minlength=legs.roads).cumsum())),
+            "into": ids(legs.heads.argsort(kind="stable")),
+            "ends": ids(np.stack([legs.tails, legs.heads], axis=1)),
+            "least": np.zeros(legs.roads, np.float32),
+            "first_into": ids(np.append(0, np.bincount(legs.heads, minlength=len(legs.nodes)).cumsum())),
             "goals": ids([road for own in ends for road in own]),
             "first_goal": ids(np.cumsum([0, *map(len, ends)])),
             "informed": ids(informed[vehicles["goal"][informed].argsort(kind="stable")]),
             "costs": np.zeros(legs.source.size, np.float32),
-            "trees": np.empty((trees, legs.roads), np.float32),
+            "trees": np.empty((trees, len(legs.nodes)), np.float32),
             "tree_keys": np.full((trees, 2), NONE, np.intc),
             "search_heap": np.empty(legs.source.size + legs.roads + 2, np.uint64),
             "times": np.zeros(legs.roads + 1),

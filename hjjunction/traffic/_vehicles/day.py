@@ -245,5 +245,8 @@ def _draw_guides(day: Day, demand: Demand, chance: Generator) -> None:
     earlier = (firsts[group - 1] + chance.random(group.size) * (firsts[group] - firsts[group - 1])).astype(np.intp)
     has_mentor = (group > 0) & (batch[earlier] == batch)
     moves = chance.random(group.size) >= (1 - rerouting.weight) ** (update - np.where(has_mentor, update[earlier], -1))
-    vehicles["mentor"][informed] = np.where(moves, NONE, np.where(has_mentor, informed[earlier], informed))
+    mentors, movers = np.where(has_mentor, informed[earlier], informed), np.flatnonzero(moves)
+    leads = np.diff(group[movers], prepend=NONE) != 0  # one search serves all that move between two updates
+    mentors[movers] = np.where(leads, NONE, informed[movers[leads]][leads.cumsum() - 1])
+    vehicles["mentor"][informed] = mentors
     vehicles["guide"][informed], vehicles["goal"][informed] = int(Guide.INFORMED), batches["destination"][batch]

@@ -13,7 +13,8 @@ from hjjunction._base.errors import InputError
 from hjjunction._base.profiles import is_zero
 from hjjunction._engine.tables import NONE, Records, records
 from hjjunction.traffic._lowering.schedules import RunTables
-from hjjunction.traffic._model.network import Network, ruled_nodes
+from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.routes import Choices, Ids, ids
 from hjjunction.traffic._model.timetables import Timetable
 from hjjunction.traffic._model.trips import TripDemand
@@ -43,7 +44,8 @@ class Demand:
         By stream.
     """
 
-    def __init__(self, network: Network, schedules: RunTables, threads: int) -> None:
+    def __init__(self, network: Network, nodes: Sequence[Turning], schedules: RunTables, threads: int) -> None:
+        """Of the `nodes`, it reads the inflows."""
         self.network, trips = network, network._travel.trips
         given = [own for own in trips if own.route]
         self.streams = (
@@ -54,8 +56,9 @@ class Demand:
         self.legs = self.streams.legs if self.streams else Legs.of(network)
         self.origins, self.destinations = (list(dict.fromkeys([own[end] for own in trips])) for end in (0, 1))
         self.profiles, self.routes = list[Any](), ids([])
-        self.choices = [_plain_choices(network, self.legs, schedules)]
-        self.batches = np.concatenate([self._inflows(), self._given(given), self._chosen()])
+        turns = self.streams.streams[PLAIN].choices.turn if self.streams else plain_turns(network, self.legs)
+        self.choices = [_plain_choices(network, self.legs, turns, schedules)]
+        self.batches = np.concatenate([self._inflows(nodes), self._given(given), self._chosen()])
         self.is_informed = np.zeros(len(self.choices) + 2, bool)  # the last are for GIVEN and NONE
         if self.streams:
             self.is_informed[:-2] = [stream.kind == INFORMED for stream in self.streams.streams]
@@ -88,8 +91,8 @@ class Demand:
         self.profiles += profiles
         return np.arange(len(self.profiles) - len(profiles), len(self.profiles))
 
-    def _inflows(self) -> Records:
-        demands = {node.name: node.inflow.demand for node in ruled_nodes(self.network) if node.inflow}
+    def _inflows(self, ruled: Sequence[Turning]) -> Records:
+        demands = {node.name: node.inflow.demand for node in ruled if node.inflow}
         nodes = [name for name, demand in demands.items() if not is_zero(demand)]
         unset = dict.fromkeys(["origin", "destination", "route"], NONE)
         profiles = self._add_profiles([demands[name] for name in nodes])
@@ -146,9 +149,9 @@ def _numbers(names: Sequence[str], known: list[str]) -> Ids:
     return ids(list(map(dict(zip(known, range(len(known)), strict=True)).__getitem__, names)))
 
 
-def _plain_choices(network: Network, legs: Legs, schedules: RunTables) -> Choices:
+def _plain_choices(network: Network, legs: Legs, turns: Ids, schedules: RunTables) -> Choices:
     """The turning fractions, as the shares of a stream."""
-    turns, shares = plain_turns(network, legs), list[Any]()
+    shares = list[Any]()
     for turn, leg in zip(turns.tolist(), legs.source[turns].tolist(), strict=True):
         node = network._rule_at(legs.nodes[legs.end_node[leg]])
         split = node.split_of(legs.names[leg]) if leg < legs.roads else node.inflow and node.inflow.fractions

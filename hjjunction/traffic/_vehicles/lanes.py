@@ -1,7 +1,7 @@
 """Roads as lanes: one for each that `connect` numbers, or one for all. Events, pockets and bays cut them in parts."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,10 +14,12 @@ from hjjunction._engine.tables import NONE, Records, joined, records
 from hjjunction._kernels.vehicles.records import LANE, ROAD, Role
 from hjjunction.traffic._lowering.restrictions import Restriction, in_force, on_cells
 from hjjunction.traffic._model.diagrams import Diagram
-from hjjunction.traffic._model.network import Network, turning_nodes
+from hjjunction.traffic._model.names import Turn
+from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.pockets import Pocket
 from hjjunction.traffic._model.roads import Road, restricts
 from hjjunction.traffic._routing.legs import Legs
-from hjjunction.traffic._vehicles.rules import NEVER, SLACK, P, scale_of
+from hjjunction.traffic._vehicles.rules import CHANGING_LANES, NEVER, QUICKER_WAVES, SLACK, Scale
 
 CELLS = 2**20  # places on a road are whole numbers of these parts of it
 ALL_TURNS = 2**64 - 1
@@ -50,6 +52,8 @@ class Lanes:
     ----------
     table, places : ndarray
         By lane.
+    scale : Scale
+        In consistent units, half of the usual headway stands for a second.
     roads : ndarray
         By road.
     restrictions : dict
@@ -57,18 +61,29 @@ class Lanes:
     """
 
     def __init__(
-        self, network: Network, legs: Legs, is_taken: Any, with_bays: Collection[int], entrances: Array, platoon: float
+        self,
+        network: Network,
+        legs: Legs,
+        is_taken: Any,
+        pockets: Mapping[Turn, Pocket],
+        with_bays: Collection[int],
+        entrances: Array,
+        platoon: float,
     ) -> None:
         """`entrances` has two rows by road: the longest time across the junction before it, and the room there."""
         self._legs, self._is_taken, self._entrances, self._platoon = legs, is_taken, entrances, platoon
         self._units, self._roads = network._units, list(network.roads.values())
-        self._quicker = P["wave"] if network._travel.fleet else 1.0
-        shapes: dict[int, tuple[float, ...]] = {}
-        for road in self._roads:
-            if id(road.diagram) not in shapes:
-                shapes[id(road.diagram)] = self._triangle(road)
-        facts = np.array([(road.length, road.lanes, *shapes[id(road.diagram)]) for road in self._roads])
-        self.length, self.width, self.speed, self.capacity, self.jam, self._wave = facts.T
+        diagrams, kinds = [road.diagram for road in self._roads], dict[int, int]()
+        kind = np.array([kinds.setdefault(id(own), len(kinds)) for own in diagrams])
+        shapes = np.array(
+            [self._triangle(self._roads[first]) for first in np.unique(kind, return_index=True)[1].tolist()]
+        )
+        self.speed, self.capacity, self.jam, self._wave = shapes[kind].T
+        self.length = np.array([road.length for road in self._roads])
+        self.width = np.array([road.lanes for road in self._roads])
+        has_fleet = network._travel.fleet is not None
+        self._quicker, self._longer = QUICKER_WAVES**has_fleet, CHANGING_LANES ** (has_fleet & (self.width > 1))
+        self.scale = Scale(1.0 if self._units.time else 0.5 / float(np.median(self.capacity)), platoon)
         self.is_pooled = np.ones(legs.roads, bool) if network._travel.fleet is None else self.width % 1 != 0
         self.is_pooled[[legs.road_number[road] for road, _ in network._connections]] = False
         if (self.width[~self.is_pooled] > MOST_BITS).any():
@@ -77,10 +92,10 @@ class Lanes:
         for event in network.events:
             if restricts(event, road := network.roads[event.road]):
                 self.restrictions[legs.road_number[event.road]].append(on_cells(event, road.length, CELLS))
-        pockets = self._pockets(network)
+        own = self._pockets(pockets)
         self._parts = {
-            road: self._cut(road, pockets.get(road, {}), road in with_bays)
-            for road in {*self.restrictions, *pockets, *with_bays}
+            road: self._cut(road, own.get(road, {}), road in with_bays)
+            for road in {*self.restrictions, *own, *with_bays}
         }
         self._lay_out(network)
 
@@ -96,15 +111,14 @@ class Lanes:
         speeds = diagram.free_speed * units.speed_factor, wave * units.speed_factor
         return speeds[0], diagram.capacity / units.long_time, diagram.jam_density / units.long_length, speeds[1]
 
-    def _pockets(self, network: Network) -> dict[int, dict[int, tuple[int, float]]]:
+    def _pockets(self, pockets: Mapping[Turn, Pocket]) -> dict[int, dict[int, tuple[int, float]]]:
         """By road and column of a turn that is taken: where its pocket starts, and its lanes."""
         legs, found = self._legs, defaultdict[int, dict[int, tuple[int, float]]](dict)
-        for node in turning_nodes(network):
-            for name, pocket in (node.turns.pockets or {}).items():
-                if self._is_taken[turn := legs.named_turns([name])[0]]:
-                    road = int(legs.source[turn])
-                    start = round(max(1 - pocket.length / self.length[road], 0.0) * CELLS)
-                    found[road][int(legs.column[turn])] = min(start, CELLS - 1), pocket.lanes
+        for turn, pocket in zip(legs.named_turns(pockets).tolist(), pockets.values(), strict=True):
+            if self._is_taken[turn]:
+                road = int(legs.source[turn])
+                start = round(max(1 - pocket.length / self.length[road], 0.0) * CELLS)
+                found[road][int(legs.column[turn])] = min(start, CELLS - 1), pocket.lanes
         return found
 
     def _cut(self, road: int, pockets: dict[int, tuple[int, float]], has_bays: bool) -> list[_Part]:
@@ -153,14 +167,14 @@ class Lanes:
         for name, values in zip(LIMITS, limits, strict=True):
             table[name] = values
         table["cost"], table["pace"] = table["headway"], 1.1 / self.speed[on]
-        table["slack"] = slack = SLACK * scale_of(self._platoon) * (table["number"] == NONE)
+        table["slack"] = slack = SLACK * self.scale.tolerance * (table["number"] == NONE)
         table["idle_slack"] = slack * ((places["width"] > 1) | (self._platoon < 1))
         for road, drop in network.capacity_drops.items():
             own = self._legs.road_number[road]
             table["drop"][(on == own) & ~places["is_pocket"] & ~places["is_bay"]] = 1 / (1 - drop)
         self.table, self.places = table, places
         ends = {"first_lane": firsts, "entrances": entrances, "stop_lane": firsts + counts, "origin": NONE}
-        self.roads = records(ROAD, counts.size, speed=self.speed, length=self.length, moving=1.0, **ends)
+        self.roads = records(ROAD, counts.size, speed=self.speed, length=self.length, moving=1.0, slowing=1.0, **ends)
         self.roads["time"] = self.length / self.speed
 
     def _limits(self, road: Any, start: Any, end: Any, width: Any, speed: Any, capacity: Any, open_part: Any) -> Any:
@@ -168,9 +182,9 @@ class Lanes:
         length, (crossing, room) = (end - start) / CELLS * self.length[road], self._entrances[:, road] * (start == 0)
         time, jam = length / speed, self.jam[road] * width * open_part / self._platoon
         step = (1 / speed + 1 / self._wave[road]) / jam  # the free time and the wave's, for each place
-        least = np.ceil((1 if self._quicker == 1 else P["margin"]) * (time + crossing) / step - 1e-9)
+        least = np.ceil((time + crossing) / step - 1e-9)
         storage = np.maximum(np.maximum(np.round((length + room) * jam), least), 1.0)
-        headway = self._platoon / np.maximum(width * capacity, self._platoon / NEVER / 2)
+        headway = self._longer[road] * self._platoon / np.maximum(width * capacity, self._platoon / NEVER / 2)
         return time, headway, headway, storage, np.maximum(storage * step * self._quicker - time, 0.0)
 
     def under(self, road: int, start: int, end: int, active: list[Restriction]) -> tuple[float, float, float, bool]:

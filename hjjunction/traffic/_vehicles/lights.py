@@ -14,7 +14,8 @@ from hjjunction.traffic._model.names import EXIT, Turn, covers
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.signals import BAY_STORAGE, Phase, Signal, with_exits
-from hjjunction.traffic._vehicles.rules import NEVER, P
+from hjjunction.traffic._vehicles.gaps import Gaps
+from hjjunction.traffic._vehicles.rules import DETECTOR_LEAD, NEVER
 from hjjunction.traffic._vehicles.turns import Turns
 
 YELLOW, GREEN, PROTECTED, CALLS, EXTENDS = (
@@ -32,8 +33,9 @@ class Lights:
         By program: its `Signal`, a controller's `Program`, or None where all have green.
     """
 
-    def __init__(self, network: Network, turns: Turns, t_end: float) -> None:
-        self._network, self._turns, self._t_end = network, turns, t_end
+    def __init__(self, network: Network, turns: Turns, gaps: Gaps, t_end: float) -> None:
+        self._network, self._turns, self._yielding, self._t_end = network, turns, gaps.at, t_end
+        self._connected = {road for road, _ in network._connections}
         self._programs, self._stages = Growing(PROGRAM), Growing(STAGE)
         self._switched, self._lights = Growing(np.intc), Growing(np.int8)
         self.sources: list[Signal | Program | None] = []
@@ -89,7 +91,7 @@ class Lights:
             extending = self._extending(names, own, shown) if least < greatest else ()
             row = [own.get(turn, 0) | EXTENDS * (turn in extending) for turn in names]
             stages.append((least, greatest, 0.0, stage.gap or program.gap, row, least < greatest, False))
-        lead = P["lead"] if controller.start_up is None else 0.0
+        lead = DETECTOR_LEAD if controller.start_up is None else 0.0
         timing = not program.actuated, False, program.offset, controller.into_yellow, lead
         return self._add(f"Controller {name!r}", program, turns, stages, *timing)
 
@@ -139,13 +141,13 @@ class Lights:
 
     def waiting(self, node: Turning, signal: Signal | None) -> tuple[dict[str, float], dict[int, float]]:
         """For roads whose lanes are pooled: what each bay holds, by road, and each waiting room, by turn."""
-        network, taken, ways = self._network, self._turns.taken_at(node), defaultdict[str, list[Turn]](list)
-        for turn in taken:
-            ways[turn[0]].append(turn)
-        ways_of = {road: own for road, own in ways.items() if not any(turn in network._connections for turn in own)}
-        if not ways_of:
+        if self._connected.issuperset(node.incoming):
             return {}, {}
-        yielding, signal = self._turns.yielding.get(node.name, {}), self.as_run(node, signal)
+        network, taken, ways_of = self._network, self._turns.taken_at(node), defaultdict[str, list[Turn]](list)
+        for turn in taken:
+            if turn[0] not in self._connected:
+                ways_of[turn[0]].append(turn)
+        yielding, signal = self._yielding.get(node.name, {}), self.as_run(node, signal)
         late, pockets = after_green(yielding, signal, list(taken)), node.turns.pockets or {}
         bays, rooms = {}, {}
         for road, own in ways_of.items():

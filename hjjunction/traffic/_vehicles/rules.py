@@ -1,60 +1,54 @@
-"""The constants of the engine of whole vehicles. Times are in seconds. None belongs to a town."""
+"""The constants of the engine of whole vehicles, in seconds. docs/vehicles.rst says where they come from."""
 
-import math
+from typing import NamedTuple
 
 from hjjunction._engine.tables import Records, records
 from hjjunction._kernels.vehicles.records import RULES
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.timetables import Fleet
+from hjjunction.traffic._model.trips import Rerouting
 
 NEVER = 1e30  # as the kernel has it
 SLACK = 5.0  # by which the clock of pooled lanes may lag
-HEADWAY_SPREAD = 0.15  # between the drivers of a fleet
 HALTING = 5.0  # what a stop sign costs, as in the Highway Capacity Manual
 U_TURN, MINOR_TURN = 3600.0, 1.5  # what a search adds
-TUNE = [1.0, 10, 15, 8, 0.5, 0.5, 1, 30, 60, 100, 1, 1, 0, 1.3, 0, 0.3, 1 / 150, 0.3, 0.5, 100, 0, 30, 0.2, 0] + [0] * 8
-P = {
-    "wave": 0.88,
-    "clear": 0.5,
-    "hindrance": 2.0,
-    "share": 1.0,
-    "clearing": 1.5,
-    "minor_lag": 30.0,
-    "margin": 1.0,
-    "restart": 0.7,
-    "lead": 2.0,
-    "sampling": 10.0,
-    "smoothing": 90.0,
-}
+IN_THE_JUNCTION = 0.5  # the part of a way that is kept clear on which a queue ends up all the same
+# For the drivers of a fleet.
+HEADWAY_SPREAD = 0.1
+QUICKER_WAVES = 0.88  # their diagram's capacity allows for slow drivers, whom the engine has one by one
+CHANGING_LANES = 1.02  # what their headways are multiplied by, on a road of several lanes
+RESTART = 1.2  # what a wait for a gap adds, over the time for starting
+DETECTOR_LEAD = 2.0  # before the stop line
 
 
-def scale_of(platoon: float) -> float:
-    """Of a tolerance. For small vehicles it shrinks in time, but grows in headways, so that the fluid is the limit."""
-    return max(platoon, math.sqrt(platoon))
+class Scale(NamedTuple):
+    """`second` is in the network's unit of time."""
+
+    second: float
+    platoon: float
+
+    @property
+    def tolerance(self) -> float:
+        """For small vehicles it shrinks in time but grows in headways, so that the fluid is the limit."""
+        return float(self.second * max(self.platoon, self.platoon**0.5))
 
 
-def rules_of(
-    network: Network, is_even: bool, platoon: float, searches: bool, is_informed: bool, overflow: bool
-) -> Records:
-    scale, fleet = scale_of(platoon), network._travel.fleet
-    rerouting = network.rerouting if is_informed else None
+def rules_of(scale: Scale, fleet: Fleet | None, rerouting: Rerouting | None, searches: bool, overflow: bool) -> Records:
+    """A fleet's drivers lose patience, see only so far, and always squeeze out of a locked ring."""
+    tolerances = {"stop": 2.0, "breakdown": SLACK, "tag_ahead": 60.0, "tag_behind": 10.0}
+    tolerances |= {"minor_lag": 30.0 if fleet else 1e6, "squeeze": 5.0 * (overflow or fleet is not None)}
+    times = {"second": 1.0, "clearing": 1.5 * scale.platoon}
+    times |= {"change": 3.0, "change_time": 4.0 * scale.second, "later_change": 8.0, "looking_ahead": 18.0}
+    times |= {"full_lane": 100.0, "sampling": 10.0 * searches, "smoothing": 90.0, "closed_cost": 1e5}
     return records(
         RULES,
         1,
-        second=1.0,
+        **{name: own * scale.tolerance for name, own in tolerances.items()},
+        **{name: own * scale.second for name, own in times.items()},
+        work_weight=0.4,
+        from_rest=1.35,
         dawdling=fleet.usual.dawdling if fleet else 0.0,
-        clearing=P["clearing"] * platoon,
-        stop=2.0 * scale,
-        breakdown=SLACK * scale,
-        tag_ahead=60.0 * scale,
-        tag_behind=10.0 * scale,
-        minor_lag=P["minor_lag"] * scale if fleet else 1e6,
-        sampling=P["sampling"] * searches,
-        smoothing=P["smoothing"],
+        patience=180.0 if fleet else NEVER,
+        horizon=3.8 * scale.platoon if fleet else NEVER,
         interval=rerouting.interval if rerouting else 0.0,
         weight=rerouting.weight if rerouting else 0.0,
-        closed_cost=1e5,
-        squeeze=5.0 * scale * (overflow or fleet is not None),
-        is_even=is_even,
-        is_logged=True,
-        tune=TUNE,
     )

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from hjjunction._base.errors import InputError
-from hjjunction._base.profiles import Schedule, fill_cells, is_zero
+from hjjunction._base.profiles import Schedule, fill_cells
 from hjjunction._engine.tables import NONE, Records, records
 from hjjunction._kernels.vehicles.records import CHANGE, ID_BITS, SIGNAL, ChangeKind
 from hjjunction.traffic._lowering.restrictions import Restriction, periods_of
 from hjjunction.traffic._lowering.schedules import RunTables
-from hjjunction.traffic._model.network import Network, ruled_nodes, turning_nodes
+from hjjunction.traffic._model.network import Network, ruled_nodes
 from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.roads import check_density
 from hjjunction.traffic._routing.legs import BANNED, U_TURN
 from hjjunction.traffic._vehicles import rules
 from hjjunction.traffic._vehicles.day import kinds_of
 from hjjunction.traffic._vehicles.demand import Demand
+from hjjunction.traffic._vehicles.gaps import Gaps
 from hjjunction.traffic._vehicles.lanes import CELLS, ORIGIN, SINK, Lanes
 from hjjunction.traffic._vehicles.lights import Lights
 from hjjunction.traffic._vehicles.rules import NEVER
@@ -44,25 +45,24 @@ class Town:
 
     def __init__(self, network: Network, t_end: float, platoon: float, threads: int, controlled: bool = False) -> None:
         """A `controlled` run may get a signal at any node, and so any road may need bays."""
-        for node in ruled_nodes(network):
-            if not isinstance(node, Turning):
-                raise InputError(
-                    f"Node {node.name!r} has the rule {node.rule_name}, which has no meaning for scheme='vehicles'. "
-                    "Use Turns, Inflow or Exit, or scheme='density'."
-                )
+        self._nodes = _nodes_of(network)
         self.network, self.t_end, self.platoon = network, t_end, platoon
         self.schedules = RunTables(network._units, t_end, min(1.0, t_end / 100))
-        self.demand = demand = Demand(network, self.schedules, threads)
+        self.demand = demand = Demand(network, self._nodes, self.schedules, threads)
         self.legs = legs = demand.legs
-        self.turns = Turns(network, legs, demand.is_taken, platoon)
-        self.lights = Lights(network, self.turns, t_end)
-        waiting = [self.lights.waiting(node, node.turns.signal) for node in self.turns.nodes]
+        self.turns = turns = Turns(network, legs, demand.is_taken)
+        gaps = Gaps(network, [node for node in self._nodes if node.turns.give_way], turns)
+        self.lights = Lights(network, turns, gaps, t_end)
+        waiting = [self.lights.waiting(node, node.turns.signal) for node in self._nodes if node.has_controls]
         bays = {legs.road_number[road]: storage for own, _ in waiting for road, storage in own.items()}
         self.with_bays = set(bays)
         may_need = self.with_bays | (self._with_several_turns() if controlled else set())
-        self.lanes = lanes = Lanes(network, legs, demand.is_taken, may_need, self.turns.entrances(), platoon)
+        pockets = {turn: own for node in self._nodes for turn, own in (node.turns.pockets or {}).items()}
+        self.lanes = lanes = Lanes(network, legs, demand.is_taken, pockets, may_need, turns.entrances, platoon)
         self._set_priorities()
-        self.turns.finish(lanes)
+        turns.set_times(lanes, platoon)
+        turns.link(lanes, gaps.involved())
+        self.conflicts = gaps.lower(lanes, platoon)
         for road, storage in bays.items():
             lanes.open_bays(lanes.table, road, storage)
         for _, rooms in waiting:
@@ -83,7 +83,7 @@ class Town:
     def _with_several_turns(self) -> set[int]:
         legs, network = self.legs, self.network
         several = np.bincount(legs.source, self.demand.is_taken)[: legs.roads] > 1
-        sorted_already = [*network._connections, *(t for node in self.turns.nodes for t in node.turns.pockets or ())]
+        sorted_already = [*network._connections, *(t for node in self._nodes for t in node.turns.pockets or ())]
         taken = self.demand.is_taken[turns := legs.named_turns(sorted_already)]
         several[legs.source[turns[taken]]] = False
         return set(np.flatnonzero(several).tolist())
@@ -93,7 +93,7 @@ class Town:
         legs, lanes, taken = self.legs, self.lanes, self.demand.is_taken
         headway = self.platoon / (lanes.width * lanes.capacity)
         cost, given = headway.copy(), dict[int, float]()
-        for node in turning_nodes(self.network):
+        for node in self._nodes:
             roads, scale = [legs.road_number[road] for road in node.incoming], None
             if node.turns.priority:
                 weights = np.array([node.turns.priority[road] for road in node.incoming])
@@ -106,8 +106,7 @@ class Town:
         np.minimum.at(at_origin, legs.heads[is_used], cost[is_used])
         at_origin[list(given)] = list(given.values())
         fed = np.unique(legs.target[taken & (legs.source >= legs.roads)])
-        first = lanes.table[lanes.roads["first_lane"][fed]]
-        same = {name: first[name] for name in ("slack", "idle_slack")}
+        same = {name: lanes.table[name][lanes.roads["first_lane"][fed]] for name in ("slack", "idle_slack")}
         own = np.where(at_origin[legs.tails[fed]] < NEVER, at_origin[legs.tails[fed]], headway[fed])
         counts = np.where(lanes.is_pooled[fed], 1, lanes.roads["entrances"][fed])
         each = {name: values.repeat(counts) for name, values in (same | {"cost": own}).items()}
@@ -126,7 +125,7 @@ class Town:
 
     def _exits(self) -> Iterator[Change]:
         legs = self.legs
-        for node in turning_nodes(self.network):
+        for node in self._nodes:
             if node.turns.exit_capacity is not None and node.incoming:
                 (sink,) = self.lanes.add(SINK, [legs.road_number[node.incoming[0]]])
                 self.turns.table["sink"][legs.target == legs.exits([node.name])] = sink
@@ -140,7 +139,7 @@ class Town:
             for time, program in controller.programs.items():
                 yield time, OF_PROGRAM, owner, [lights.of_controller(name, controller, program, table, owner)] * 5
         count = len(controllers)
-        for node in self.turns.nodes:
+        for node in self._nodes:
             if node.turns.signal and node.name not in self.owners:
                 self.owners[node.name], count = count, count + 1
                 yield 0.0, OF_PROGRAM, count - 1, [lights.of_signal(node, node.turns.signal, table, count - 1)] * 5
@@ -148,7 +147,7 @@ class Town:
         self.signals = records(SIGNAL, count + controlled * len(self.legs.nodes), program=NONE, following=NONE)
         table["closes_at"][table["signal"] != NONE] = table["yellow_at"][table["signal"] != NONE] = -NEVER
         turns, shares = lights.green_shares()
-        table["work"][turns] /= np.maximum(shares, 0.05) ** rules.P["share"]
+        table["work"][turns] /= np.maximum(shares, 0.05)
 
     def restricted(self, table: Records, road: int, restrictions: list[Restriction]) -> Iterator[Change]:
         """Bays have no length, so nothing restricts them. They keep the room that they took."""
@@ -175,9 +174,9 @@ class Town:
     def _price_turns(self) -> None:
         """Informed drivers expect the mean wait at a red light, also where nobody waits now."""
         table, kind = self.turns.table, self.demand.graph.kind
-        table["penalty"][(kind == U_TURN) & (table["links"] == 0)] = rules.U_TURN
+        table["penalty"][(kind == U_TURN) & (table["links"] == 0)] = rules.U_TURN * self.lanes.scale.second
         table["penalty"][kind == BANNED] = NEVER
-        for node in self.turns.nodes if self.demand.is_informed.any() else ():
+        for node in self._nodes if self.demand.is_informed.any() else ():
             if signal := node.turns.signal:
                 for (road, way), turn in self.turns.taken_at(node).items():
                     green = sum(own.duration for own in signal.phases if road in own.green or (road, way) in own.green)
@@ -187,7 +186,7 @@ class Town:
         """The lane, the part of its length still to go, and the road of each vehicle that is there at t = 0."""
         lanes, found = self.lanes, [(np.zeros(0, np.intp), np.zeros(0))]
         for number, road in enumerate(self.network.roads.values()):
-            if not is_zero(road.density):
+            if type(road.density) is not float or road.density:
                 fill_cells(road.density, road.length, density := np.empty(4096))
                 check_density(density.min(), density.max(), road, f"Road {road.name!r}: density")
                 each = road.length / density.size / self.network._units.long_length / self.platoon
@@ -203,6 +202,20 @@ class Town:
         lane, left = (np.concatenate(own) for own in zip(*found, strict=True))
         order = lane.argsort(kind="stable")
         return lane[order], left[order], lanes.table["road"][lane[order]]
+
+
+def _nodes_of(network: Network) -> list[Turning]:
+    """Those whose rule has more than turning fractions."""
+    found = []
+    for node in ruled_nodes(network):
+        if not isinstance(node, Turning):
+            raise InputError(
+                f"Node {node.name!r} has the rule {node.rule_name}, which has no meaning for scheme='vehicles'. "
+                "Use Turns, Inflow or Exit, or scheme='density'."
+            )
+        if node.has_controls or node.inflow or node.turns.priority or node.turns.exit_capacity is not None:
+            found.append(node)
+    return found
 
 
 def in_order(changes: Records) -> Records:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hjjunction.io._networks.sumo.lights import GREEN, YIELDING, Lights
 from hjjunction.io._networks.sumo.net import Link, Net
-from hjjunction.io._networks.sumo.vehicles import STOP_HEADWAY
+from hjjunction.io._networks.sumo.vehicles import CAR_LENGTH, CROSSING_MARGIN, MERGING_MARGIN, STOP_HEADWAY
 from hjjunction.traffic._model.drivers import Driver
 from hjjunction.traffic._model.give_way import GiveWay, LaneGap
 from hjjunction.traffic._model.lanes import Connection, LanePair
@@ -24,8 +24,10 @@ class Movement:
         Its light in each stage; empty if it has none.
     crossing_time : float
         On empty roads, with what slowing down costs.
+    looking_speed : float
+        From which a driver can stop once the junction is in sight.
     waiting_inside : float
-        The vehicles of one lane that are past the stop line while they wait for a gap.
+        The vehicles of one lane that fit between the stop line and the place where they wait for a gap.
     """
 
     def __init__(self, turn: Turn, net: Net, lights: Lights, driver: Driver) -> None:
@@ -34,16 +36,14 @@ class Movement:
         self.letters = lights.of_turn(self.links)
         self.halts = not self.letters and self.link.state in _HALTING
         looks = set(self.letters).isdisjoint("GO") if self.letters else self.link.state in _MINOR
-        turning = min(
-            max(link.speed for link in self.links),
-            math.sqrt(2 * driver.decel * self.link.visibility) if looks else math.inf,
-        )
+        self.looking_speed = math.sqrt(2 * driver.decel * max(self.link.visibility, 1.0))
+        turning = min(max(link.speed for link in self.links), self.looking_speed if looks else math.inf)
         before, after = (net.edges[name].speed for name in turn)
         self.queue_speed, speed = driver.queue_speed(before, turning), driver.speed(turning)
         self.headway = max(driver.headway(self.queue_speed), STOP_HEADWAY * self.halts)
         slowing = driver.slowing(driver.speed(before), 0.0 if self.halts else speed, driver.speed(after))
         self.crossing_time = self.link.length / speed + slowing
-        self.waiting_inside = max(self.link.room - G["room"], 1.0) / driver.spacing
+        self.waiting_inside = max(self.link.room, 1.0) / driver.spacing
         self.sign: GiveWay | None = None
 
 
@@ -87,22 +87,17 @@ class Movements:
     def give_way(self) -> None:
         for minor in self.of.values():
             gaps = [
-                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(minor, link, other, self._driver))
+                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(link, other, self._driver))
                 for link in minor.links
                 for other in link.yields_to
                 if self._is_major(other, link) and self._waits(link, other)
             ]
             if gaps:  # those who wait inside the junction take the place of `after_green`
-                looking = G["follow"] * self._driver.headway(
-                    self._driver.speed(math.sqrt(2 * self._driver.decel * minor.link.visibility))
-                )
-                majors, follow_up = (
-                    [gap.major for gap in gaps],
-                    min(max(looking, minor.headway), 2 * min(gap.critical_gap for gap in gaps)),
-                )
+                follow_up = max(self._driver.headway(minor.looking_speed), minor.headway)
+                follow_up = min(follow_up, 2 * min(gap.critical_gap for gap in gaps))
                 minor.sign = GiveWay(
                     minor.turn,
-                    majors,
+                    [gap.major for gap in gaps],
                     follow_up,
                     follow_up,
                     len(minor.lanes),
@@ -121,13 +116,10 @@ class Movements:
         return any(own in YIELDING and theirs in GREEN for own, theirs in zip(letters, others, strict=False))
 
 
-G = {"ego": 1.0, "foe": 1.0, "c": 0.5, "merge": 1.5, "mu": 0.0, "follow": 1.0, "room": 0.0}
-
-
-def _gap(minor: Movement, link: Link, other: Link, driver: Driver) -> float:
+def _gap(link: Link, other: Link, driver: Driver) -> float:
     """The time that each takes to clear the junction, the minor one from rest, and a margin."""
     merges = other.turn[1] == link.turn[1] and other.to_lane == link.to_lane
-    way = link.length - link.room + 5
+    way = link.length - link.room + CAR_LENGTH
     speed = min(link.speed, math.sqrt(2 * driver.accel * way))
-    own, theirs = way / speed + speed / (2 * driver.accel), (other.length + 5) / other.speed
-    return G["ego"] * own + G["foe"] * theirs + G["c"] + merges * (G["merge"] + G["mu"] * max(other.speed - speed, 0))
+    own, theirs = way / speed + speed / (2 * driver.accel), (other.length + CAR_LENGTH) / other.speed
+    return own + theirs + (MERGING_MARGIN if merges else CROSSING_MARGIN)

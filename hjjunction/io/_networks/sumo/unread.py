@@ -33,7 +33,7 @@ _KNOWN = {
     ),
     "request": ("index response foes", "cont", ""),
     "connection": (
-        "from to fromLane toLane via tl linkIndex state allow disallow",
+        "from to fromLane toLane via tl linkIndex state allow disallow keepClear visibility",
         "dir shape speed length contPos pass uncontrolled type",
         "",
     ),
@@ -87,7 +87,6 @@ _AS_DONE = {
     "arrivalLane": "current",
     "arrivalPos": "max -1",
     "arrivalSpeed": "current",
-    "keepClear": "true 1",
     "friction": "1",
     "repeat": "0",
     "startupDelay": "0",

@@ -30,9 +30,9 @@ _OLD_NAMES = {"public_transport": "bus", "transport": "truck"}
 _OLD_NAMES |= {f"public_{name}": name for name in ("emergency", "authority", "army")}
 
 INTO_YELLOW = 1.4  # s for which a queue flows on after its green
-CROSSING_GAP, MERGING_GAP = 6.6, 8.5  # s
+CAR_LENGTH = _CAR[0]
+CROSSING_MARGIN, MERGING_MARGIN = 1.2, 2.5  # s of a gap
 STOP_HEADWAY = 6.2  # s between drivers who must each halt
-LOOKING_SPEED = 6.5  # m/s, to which those who give way slow down
 
 
 class VehicleType(NamedTuple):
