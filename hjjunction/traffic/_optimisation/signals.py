@@ -29,7 +29,7 @@ from hjjunction.traffic._optimisation.timing_sheet import timing_table
 from hjjunction.traffic._optimisation.timings import Slices
 from hjjunction.traffic._optimisation.turning_flows import with_steady_flows, with_turning_flows
 from hjjunction.traffic._results.result import Result
-from hjjunction.traffic._routing.pooling.pool import pooled
+from hjjunction.traffic._run.fluid import as_fluid
 
 _CYCLES_IN_A_WINDOW = 6
 _FINALISTS = 3  # plans whose random delay is worked out
@@ -97,7 +97,7 @@ def optimise_signals(
     given = Trial(network, settings)
     result = given.at(1.0).result
     with warnings_collected():
-        fluid = pooled(network, t_end)
+        fluid = as_fluid(network, t_end)
     plain = with_turning_flows(fluid, result)
     with warnings_collected():  # the run that scores the plan gives those that concern the user
         rows = Lowered(plain, settings).signals

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from hjjunction._base.checks import Array
+from hjjunction._base.checks import Array, positive
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction._studies.convergence import TIMES, Convergence, Formula, Names, Reference, study
 from hjjunction.traffic import exact
 from hjjunction.traffic._model.network import Network, checked
-from hjjunction.traffic._routing.pooling.pool import pooled
+from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.simulate import simulate
 
 
@@ -53,7 +53,7 @@ def convergence(
     >>> study.reference, round(study.overall_order[1])
     ('exact', 1)
     """
-    lengths = [road.length for road in pooled(checked(network)).roads.values()]
+    lengths = [road.length for road in as_fluid(checked(network), positive(t_end, "t_end")).roads.values()]
 
     def formulas() -> list[Formula]:
         return [road.labels for road in exact.solve(network).values()]

@@ -26,12 +26,13 @@ from hjjunction.traffic._results.leg_times import LegTimes, Untried
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.legs import BANNED
-from hjjunction.traffic._routing.pooling.pool import has_lanes, pooled
+from hjjunction.traffic._routing.pooling.pool import has_lanes
 from hjjunction.traffic._routing.rules import signals
 from hjjunction.traffic._routing.static_start import start_from_static
 from hjjunction.traffic._routing.streams import HABITUAL, Streams
 from hjjunction.traffic._routing.turn_costs import TurnCosts
 from hjjunction.traffic._run.density import RoadRun
+from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.simulate import simulate
 
 _FINE = 0.02  # the tolerance of the counts from which times are taken, as a part of the usual one
@@ -129,7 +130,7 @@ def equilibrate(
     if interval > t_end / 2:
         raise InputError(f"interval = {interval:g} leaves no time for choices to change before {t_end:g}. Lower it.")
     network = network.copy()
-    grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=False)
+    grid = RoadGrid(as_fluid(network, t_end), t_end, dx, dt, controlled=False)
     travel = network._travel
     travel.warn_of_tolls("equilibrate does")
     travel.tolled = False
@@ -206,7 +207,7 @@ def _trials(
         grid.network = network
         if has_lanes(network):  # they are shared out by the routes
             with warnings_collected():
-                grid = RoadGrid(pooled(network, t_end), t_end, grid.dx, dt, controlled=False)
+                grid = RoadGrid(as_fluid(network, t_end), t_end, grid.dx, dt, controlled=False)
         if has_lanes(network) or not iteration:
             turns = TurnCosts(grid.network, signals(grid.network, t_end), grid.network._travel.banned)
         with warnings_collected():  # the last run gives them

@@ -11,8 +11,8 @@ from hjjunction.traffic._lowering.recording import budget_for
 from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._results.result import Result
-from hjjunction.traffic._routing.pooling.pool import pooled
 from hjjunction.traffic._run.density import RoadRun
+from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.labels import simulate_labels
 from hjjunction.traffic._run.schemes import Arrivals, Scheme, check_options
 from hjjunction.traffic._run.simulation import Simulation, VehicleSimulation
@@ -109,7 +109,7 @@ def simulate(
         with progress_bar(int(t_end), progress, "s") as report:
             _control(day, controller, control_interval, 0.0, report if progress else None)
         return day.result()
-    grid = RoadGrid(pooled(network, t_end), t_end, dx, dt, controlled=controller is not None or overflow)
+    grid = RoadGrid(as_fluid(network, t_end), t_end, dx, dt, controlled=controller is not None or overflow)
     order, threads, budget = check_order(order), thread_limit(threads), budget_for(len(grid.roads), recording_budget)
     if scheme == "labels":
         record = simulate_labels(grid, t_end, save_at, order, threads, budget, progress)

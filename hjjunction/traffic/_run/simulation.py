@@ -22,8 +22,9 @@ from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._results.detector import DetectorResult
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.result import Result
-from hjjunction.traffic._routing.pooling.pool import Pooled, pooled
+from hjjunction.traffic._routing.pooling.pool import Pooled
 from hjjunction.traffic._run.density import RoadRun
+from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.present import phase_now, queues_now
 from hjjunction.traffic._run.schemes import Arrivals, check_options
 from hjjunction.traffic._run.unit_checks import check_scales
@@ -88,7 +89,9 @@ class Simulation:
             vars(self).update(vars(VehicleSimulation._in(town, drawing, dt, save_at, overflow)))
             self.__class__ = VehicleSimulation  # which reads and sets its own kind of run
             return
-        grid = RoadGrid(pooled(checked(network).copy(), t_end), t_end, dx, dt, controlled=as_flag(overflow, "overflow"))
+        grid = RoadGrid(
+            as_fluid(checked(network).copy(), t_end), t_end, dx, dt, controlled=as_flag(overflow, "overflow")
+        )
         budget = budget_for(len(grid.roads), recording_budget)
         self._adopt(RoadRun(grid, t_end, save_at, check_order(order), thread_limit(threads), budget, overflow))
 
@@ -102,7 +105,7 @@ class Simulation:
     @classmethod
     def _unrecorded(cls, network: Network, t_end: float, dx: float, dt: float) -> "Simulation":
         """One that is quicker, for those who read only its detectors."""
-        grid = RoadGrid(pooled(checked(network), t_end), t_end, dx, dt, controlled=False)
+        grid = RoadGrid(as_fluid(checked(network), t_end), t_end, dx, dt, controlled=False)
         return cls._of(RoadRun(grid, t_end, 1, 1, 1, budget=0))
 
     def _adopt(self, run: RoadRun) -> None:

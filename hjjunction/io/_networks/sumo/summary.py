@@ -130,7 +130,7 @@ def describe_demand(demand: Demand, routes: Routes, kept: float | None, notes: N
             f"{option('synthetic')}."
         )
     elif kept is None:
-        notes.add("Vehicles keep their routes. Those without one take the quickest on empty roads.")
+        notes.add("Vehicles keep their routes. Those without one take the quickest as they set off.")
     else:
         others = f", but for {kept:,.6g} that could then miss their first or last edge" if kept else ""
         notes.add(f"Trips choose their routes{others}.")

@@ -1,5 +1,6 @@
 """The connected turns with their flows: how they crowd their lanes, and how long they wait for gaps."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -94,7 +95,7 @@ class Movements:
         if isinstance(sign.minor, str) or (connection := self._network._connections.get(sign.minor)) is None:
             return sign
         # Those who wait within the junction leave it as their green ends.
-        after_green = max(sign.after_green, connection.waiting_room)
+        after_green = max(sign.after_green, math.ceil(connection.waiting_room))
         if not sign.lane_gaps:
             return replace(sign, after_green=after_green)
         pairs, gaps = defaultdict[Turn, list[LanePair]](list), defaultdict[Turn, float](float)

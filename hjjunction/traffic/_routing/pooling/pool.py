@@ -245,7 +245,7 @@ class _Pooling:
     def _signal(self, node: Turning, signal: Signal) -> tuple[Signal, set[Turn]]:
         """And the turns whose green grew."""
         turns = [own for road in node.incoming for own in self._movements.leaving.get(road, ())]
-        inside = {own: own.connection.waiting_room for own in turns if own.sign and own.connection.waiting_room}
+        inside = {own: math.ceil(room) for own in turns if own.sign and (room := own.connection.waiting_room)}
         if signal.bay_storage == BAY_STORAGE and (inside or self._is_microscopic):
             signal = replace(signal, bay_storage=mean(inside) or 1.0)
         ending = [road for road in node.incoming if self._is_microscopic and self._flows.turning.get((road, EXIT))]

@@ -1,5 +1,6 @@
 """What connections add to a node's signal."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -34,7 +35,7 @@ def with_clearing(signal: Signal, inside: Sequence[Movement]) -> tuple[Signal, S
     for movement in inside:
         turn, majors = movement.turn, movement.majors
         for start in reversed([at for at in range(len(phases)) if _is_left_behind(phases, at, turn, majors)]):
-            left = round(movement.connection.waiting_room * movement.headway, 1)
+            left = round(math.ceil(movement.connection.waiting_room) * movement.headway, 1)
             grown.add(turn)
             for at in (*range(start, len(phases)), *range(start)):
                 phase, least = phases[at], phases[at].min_green or phases[at].duration
