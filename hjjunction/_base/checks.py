@@ -116,7 +116,7 @@ def instance(value: Any, kind: type[T] | Any, what: str, example: str) -> T:
 
 def sequence(values: Any, what: str) -> tuple[Any, ...]:
     """The items of a list, or of any other iterable but text."""
-    if isinstance(values, (str, bytes)) or not isinstance(values, Iterable):
+    if type(values) not in (tuple, list) and (isinstance(values, (str, bytes)) or not isinstance(values, Iterable)):
         raise InputError(f"{what} must be a list, not {_described(values)}.")
     return tuple(values)
 
@@ -129,7 +129,8 @@ def assign(frozen: object, **fields: Any) -> None:
 def check_fields(frozen: object, check: Callable[[Any, str], Any], *names: str) -> None:
     """Replace the named fields of a frozen dataclass by their checked values."""
     owner = type(frozen).__name__
-    assign(frozen, **{name: check(getattr(frozen, name), f"{owner}: {name}") for name in names})
+    for name in names:
+        frozen.__dict__[name] = check(getattr(frozen, name), f"{owner}: {name}")
 
 
 def listed(names: Iterable[Any], most: int = 6, show: Callable[[Any], str] = repr, separator: str = ", ") -> str:

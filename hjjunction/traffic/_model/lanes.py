@@ -57,6 +57,8 @@ def checked_connection(given: Connection, before: Road, after: Road) -> Connecti
 
 
 def as_lane_pair(pair: Any, what: str) -> LanePair:
+    if type(pair) is tuple and len(pair) == 2 and type(pair[0]) is type(pair[1]) is int and min(pair) >= 0:
+        return pair
     is_pair = not isinstance(pair, (str, dict, set)) and hasattr(pair, "__len__") and len(pair) == 2
     if not is_pair or not all(map(_is_lane, pair)):
         raise InputError(

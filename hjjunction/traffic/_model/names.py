@@ -45,6 +45,8 @@ def as_movement(item: Any, what: str) -> Movement:
         return as_name(item, f"{what}: a road")
     if len(item) != 2:
         raise InputError(f"{what}: a turn is (from_road, to_road), not {item!r}.")
+    if type(item) is tuple and type(item[0]) is type(item[1]) is str and all(item):
+        return item
     return as_name(item[0], f"{what}: a turn's first road"), as_name(item[1], f"{what}: a turn's second road")
 
 

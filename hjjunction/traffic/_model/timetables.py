@@ -63,19 +63,23 @@ class Timetable(dict[float, float]):
 
 def flow_of(rows: Sequence[Sequence[float]]) -> dict[float, float]:
     """The flow (veh/h) that sets off, as steps."""
-    spans = defaultdict[tuple[float, float], float](float)
-    for start, end, vehicles, *_ in rows:
-        slot = start // _SPREAD * _SPREAD
-        spans[(start, end) if end > start else (slot, slot + _SPREAD)] += vehicles
-    changes = defaultdict[float, list[float]](lambda: [0.0, 0])
+    spans: dict[tuple[float, float], float] = defaultdict(float)
+    for row in rows:
+        if (end := row[END]) <= (start := row[START]):
+            start = start // _SPREAD * _SPREAD
+            end = start + _SPREAD
+        spans[start, end] += row[COUNT]
+    changes: dict[float, float] = defaultdict(float)
+    starting: dict[float, int] = defaultdict(int)
     for (start, end), vehicles in spans.items():
-        for time, sign in ((start, 1), (end, -1)):
-            change = changes[time]
-            change[0] += sign * 3600 * vehicles / (end - start)
-            change[1] += sign
-    steps, flow, running = {0.0: 0.0}, 0.0, 0.0
-    for time, (more, starting) in sorted(changes.items()):
-        running += starting
-        if more or not running:
+        rate = 3600 * vehicles / (end - start)
+        changes[start] += rate
+        changes[end] -= rate
+        starting[start] += 1
+        starting[end] -= 1
+    steps, flow, running = {0.0: 0.0}, 0.0, 0
+    for time in sorted(changes):
+        running += starting[time]
+        if (more := changes[time]) or not running:
             flow = steps[time] = max(flow + more, 0.0) if running else 0.0  # no round-off is left to flow for ever
     return steps

@@ -23,6 +23,7 @@ _DAY = 86400.0
 _CAR_TYPE = "DEFAULT_VEHTYPE"
 _FLOWS = ("flow", "personFlow", "tazRelation")
 _RATES = ("vehsPerHour", "personsPerHour", "perHour", "period", "probability")
+_PLACES = ("from", "to", "via", "fromTaz", "toTaz", "fromJunction", "toJunction", "viaJunctions")
 
 T = TypeVar("T")
 Mix = dict[T, float]  # shares that sum to 1
@@ -78,6 +79,7 @@ class Demand:
         }
         self._routes: dict[str, Mix[Journey]] = {}
         self._weights: dict[tuple[str, str], float] = {}  # that a type or a route has in a distribution
+        self._ways: dict[object, Mix[Journey]] = {}  # by the attributes that they were made from
         self._size = 0
 
     def read(self, paths: Iterable[Path], files: TextFiles) -> None:
@@ -94,10 +96,11 @@ class Demand:
     def _take(self, element: Element) -> None:
         match element.tag:
             case "vehicle" | "trip" | "flow":
-                key = tuple(map(element.attributes.get, ("type", "speedFactor", "departLane", "departSpeed")))
-                if key not in self._known:
-                    self._known[key] = self._group(element, self._types_of(element))
-                self._add_vehicles(element, self._known[key], self._journeys(element))
+                get = element.attributes.get
+                key = get("type"), get("speedFactor"), get("departLane"), get("departSpeed")
+                if (kinds := self._known.get(key)) is None:
+                    kinds = self._known[key] = self._group(element, self._types_of(element))
+                self._add_vehicles(element, kinds, self._journeys(element))
             case "person" | "personFlow":
                 self._add_cars_of(element)
             case "interval":
@@ -135,14 +138,16 @@ class Demand:
         return mix
 
     def _define_routes(self, element: Element) -> Mix[Journey]:
-        if "refId" in element:
+        get = element.attributes.get
+        if get("refId"):
             return _named(element, element.text("refId"), self._routes, "route")
         if element.tag == "route":
-            mix = {Journey(tuple(element.text("edges").split())): 1.0}
+            if (mix := self._ways.get(get("edges"))) is None:
+                mix = self._ways[get("edges")] = {Journey(tuple(element.text("edges").split())): 1.0}
         else:
             parts = [(self._define_routes(each), each.number("probability", 1.0)) for each in element.all("route")]
             mix = _mixed(element, parts + self._listed(element, self._routes, "route"))
-        if "id" in element:
+        if get("id"):
             self._routes[element.text("id")] = mix
             self._weights["route", element.text("id")] = element.number("probability", 1.0)
         return mix
@@ -225,36 +230,42 @@ class Demand:
     ) -> None:
         (start, end, inside, is_random), outside = self._when(element, delay)
         group, motor, others = kinds
-        self.left_out["other_vehicles"] += others * (inside + outside)
-        self.left_out["trips_outside_period"] += motor * outside
+        if others or outside:
+            self.left_out["other_vehicles"] += others * (inside + outside)
+            self.left_out["trips_outside_period"] += motor * outside
         self._grow(len(journeys), element)
         for journey, share in journeys.items():
             if (count := motor * inside * share) > 0:
                 self.departures[journey, group].append((start, end, count, is_random))
 
     def _journeys(self, element: Element) -> Mix[Journey]:
-        inner = next((child for child in element.children if child.tag in ("route", "routeDistribution")), None)
-        cuts = [name for name in ("departEdge", "arrivalEdge") if name in element]
-        if "route" in element:
-            routes = _named(element, element.text("route"), self._routes, "route")
-        elif inner is not None:
-            routes = self._define_routes(inner)
-        else:
-            routes = {Journey(places=(_place(element, "from"), *_via(element), _place(element, "to"))): 1.0}
-        for name in cuts:
+        routes, get = self._whole_journeys(element), element.attributes.get
+        if not (get("departEdge") or get("arrivalEdge")):
+            return routes
+        for name in filter(get, ("departEdge", "arrivalEdge")):
             if element.get(name) == "random" or not all(journey.edges for journey in routes):
                 self._unread.setting(element, name)
                 del element.attributes[name]
-        if not cuts:
-            return routes
         return _mixed(element, [({_part(journey, element): 1.0}, share) for journey, share in routes.items()])
+
+    def _whole_journeys(self, element: Element) -> Mix[Journey]:
+        if element.attributes.get("route"):
+            return _named(element, element.text("route"), self._routes, "route")
+        for child in element.children:
+            if child.tag in ("route", "routeDistribution"):
+                return self._define_routes(child)
+        if (key := tuple(map(element.attributes.get, _PLACES))) not in self._ways:
+            self._ways[key] = {Journey(places=(_place(element, "from"), *_via(element), _place(element, "to"))): 1.0}
+        return self._ways[key]
 
     def _first_time(self, element: Element) -> float:
         """Infinite if it waits for somebody else."""
         key, begin = "begin" if element.tag in _FLOWS else "depart", self._setup.begin
-        if element.get(key) in ("triggered", "containerTriggered", "split"):
+        if element.attributes.get(key, "").replace(".", "").isdigit():  # as nearly all are
+            return element.number(key)
+        if (text := element.get(key)) in ("triggered", "containerTriggered", "split"):
             return math.inf
-        return begin if element.get(key) in ("begin", "now") else element.time(key, begin if key == "begin" else None)
+        return begin if text in ("begin", "now") else element.time(key, begin if key == "begin" else None)
 
     def _when(self, element: Element, delay: float) -> tuple[Row, float]:
         """Those that set off within the configuration's period, and how many do not."""

@@ -38,14 +38,19 @@ class Element:
         return self.attributes.get(name, "").strip() or default
 
     def text(self, name: str) -> str:
-        if not (text := self.get(name)):
+        if not (text := self.attributes.get(name, "").strip()):
             raise self.error(f"has no {name}.")
         return text
 
     def number(self, name: str, default: float | None = None, least: float = 0.0) -> float:
-        if default is not None and name not in self:
+        if not (text := self.attributes.get(name, "")) and default is not None:
             return default
-        return self.as_number(self.text(name), name, least)
+        try:
+            if least <= (value := float(text)) <= LARGEST:
+                return value
+        except ValueError:
+            pass
+        return self.as_number(self.text(name), name, least)  # which says what is wrong
 
     def as_number(self, text: str, name: str, least: float = 0.0) -> float:
         try:
@@ -64,8 +69,7 @@ class Element:
 
     def time(self, name: str, default: float | None = None, least: float = 0.0) -> float:
         """From seconds, h:m:s or d:h:m:s."""
-        parts = self.attributes.get(name, "").split(":")
-        if len(parts) not in (3, 4):
+        if ":" not in (text := self.attributes.get(name, "")) or len(parts := text.split(":")) not in (3, 4):
             return self.number(name, default, least)
         units = (1, 60, 3600, 86400)
         return sum(unit * self.as_number(part, name) for unit, part in zip(units, reversed(parts), strict=False))
@@ -93,15 +97,15 @@ class _Builder:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag, attributes, self.path, self.parser.CurrentLineNumber + self.lines_above)
-        if not self._open:
-            self.finished.append(element)
-        elif len(self._open) > 1:
+        if (depth := len(self._open)) > 1:
             self._open[-1].children.append(element)
             self._held += 1
-            if self._held > MOST_WITHIN or len(self._open) > _DEEPEST:
+            if self._held > MOST_WITHIN or depth > _DEEPEST:
                 raise self._open[1].error(
                     f"holds more than {MOST_WITHIN:,} elements or {_DEEPEST} levels, which is the limit."
                 )
+        elif not depth:
+            self.finished.append(element)
         self._open.append(element)
 
     def _end(self, _tag: str) -> None:

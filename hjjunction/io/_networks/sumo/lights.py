@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from hjjunction.io._networks.sumo.configuration import Configuration
 from hjjunction.io._networks.sumo.elements import LARGEST, Element
@@ -40,18 +41,18 @@ class Lights:
             self.programs[name] = {start: by_name[key] for start, key in names.items()}
             rough = any(program.simplified or (program.actuated and len(own) > 1) for program in by_name.values())
             self.simplified += rough or (len(names) > 1 and name in schedules.gradual)
-        self._states = {
-            name: [stage.state or "" for program in dict.fromkeys(own.values()) for stage in program.stages]
-            for name, own in self.programs.items()
-        }
+        self._letters: dict[tuple[str, int], str] = {}
+        for name, programs in self.programs.items():
+            states = [stage.state or "" for program in dict.fromkeys(programs.values()) for stage in program.stages]
+            self._letters |= {(name, at): "".join(column) for at, column in enumerate(zip(*states, strict=False))}
 
     def states(self, link: Link) -> str:
         """Its letter in each stage of each program. Empty if it has no light that runs."""
-        return "".join(state[link.light_index] for state in self._states.get(link.light, ()))
+        return self._letters.get((link.light, link.light_index), "")
 
     def of_turn(self, links: Sequence[Link]) -> str:
         """The best letter that any link has in each stage."""
-        return "".join(map(_best, zip(*map(self.states, links), strict=False)))
+        return _best_of(*map(self.states, links))
 
     def never_green(self, links: Sequence[Link]) -> bool:
         return bool(states := self.of_turn(links)) and set(states).isdisjoint(GREEN)
@@ -76,13 +77,20 @@ class Lights:
         return controllers
 
 
-def _best(letters: Sequence[str]) -> str:
+@lru_cache(1024)
+def _best_of(*states: str) -> str:
+    return "".join(map(_best, zip(*states, strict=False)))
+
+
+@lru_cache(1024)
+def _best(letters: tuple[str, ...]) -> str:
     return next((letter for letter in _BEST_FIRST if letter in letters), "r")
 
 
 def _with_turns(program: Program, indices: Mapping[Turn, list[int]]) -> Program:
     def filled(stage: Stage) -> Stage:
-        letters = {turn: _best([(stage.state or "")[index] for index in own]) for turn, own in indices.items()}
+        letter = (stage.state or "").__getitem__
+        letters = {turn: _best(tuple(map(letter, own))) for turn, own in indices.items()}
         green, permitted, yellow = (
             [turn for turn in letters if letters[turn] in own] for own in ("GO", YIELDING, "yY")
         )

@@ -34,16 +34,8 @@ class Edge(NamedTuple):
     lanes: list[Lane]
     shape: list[Point]  # empty if it is straight
     street: str
-
-    @property
-    def open_lanes(self) -> list[int]:
-        """Those for cars, or else those for any motor vehicle."""
-        cars = [index for index, lane in enumerate(self.lanes) if CAR in lane.classes]
-        return cars or [index for index, lane in enumerate(self.lanes) if lane.classes]
-
-    @property
-    def speed(self) -> float:
-        return max(self.lanes[index].speed for index in self.open_lanes)
+    open_lanes: list[int]  # those for cars, or else those for any motor vehicle
+    speed: float  # of the fastest of those
 
     @property
     def length(self) -> float:
@@ -101,7 +93,7 @@ def read_net(path: Path, files: TextFiles, unread: Unread) -> Net:
     for element in elements:
         unread.look_over(element, "net")
         reading.take(element)
-        if max(len(reading.edges), len(reading.connections) / 10, len(reading.inner_lanes) / 10) > MOST_LINKS:
+        if len(reading.edges) > MOST_LINKS or max(len(reading.connections), len(reading.inner_lanes)) > 10 * MOST_LINKS:
             raise too_many_rows(str(path), MOST_LINKS, "edges, or ten times as many connections")
     net = reading.finish()
     net.lefthand = root.get("lefthand") in ("true", "1")
@@ -152,7 +144,7 @@ class _Reading:
         else:
             shape = [element.point(point, "shape") for point in element.get("shape").split()]
             ends = element.text("from"), element.text("to")
-            self.edges[name] = Edge(*ends, list(map(_lane, lanes)), shape, element.get("name"))
+            self.edges[name] = _edge(ends, list(map(_lane, lanes)), shape, element.get("name"))
             self._lane_names.update({lane.get("id", f"{name}_{at}"): (name, at) for at, lane in enumerate(lanes)})
             self._functions.pop(name, None)
 
@@ -160,18 +152,19 @@ class _Reading:
         net = self.net
         net.edges = {name: edge for name, edge in self.edges.items() if edge.open_lanes}
         net.closed = self.edges.keys() - net.edges.keys()
-        onward = {
-            f"{each.get('from')}_{each.get('fromLane')}": each.get("via")
-            for each in self.connections
-            if each.get("from") in self._functions
-        }
-        by_lane = defaultdict[tuple[str, int], list[Link]](list)
+        onward, outer = dict[str, str](), list[tuple[Element, Turn]]()
         for element in self.connections:
-            if element.text("from") not in self._functions and element.text("to") not in self._functions:
-                link = self._link(element, onward)
-                by_lane[link.turn[0], link.from_lane].append(link)
-                if link.classes:
-                    net.links.setdefault(link.turn, []).append(link)
+            if (before := element.text("from")) in self._functions:
+                if via := element.get("via"):
+                    onward[f"{before}_{element.get('fromLane')}"] = via
+            elif (after := element.text("to")) not in self._functions:
+                outer.append((element, (before, after)))
+        by_lane = defaultdict[tuple[str, int], list[Link]](list)
+        for element, turn in outer:
+            link = self._link(element, turn, onward)
+            by_lane[turn[0], link.from_lane].append(link)
+            if link.classes:
+                net.links.setdefault(turn, []).append(link)
         for lanes, requests in self._junctions:  # Links are numbered lane by lane. Footpaths come last.
             links = [link for lane in lanes if lane in self._lane_names for link in by_lane[self._lane_names[lane]]]
             for index, link in enumerate(links[:_MOST_LINKS_OF_A_JUNCTION]):
@@ -180,8 +173,7 @@ class _Reading:
                 link.yields_to = [other for other, bit in bits if bit == "1" and other.classes]
         return net
 
-    def _link(self, element: Element, onward: dict[str, str]) -> Link:
-        turn = element.text("from"), element.text("to")
+    def _link(self, element: Element, turn: Turn, onward: dict[str, str]) -> Link:
         if unknown := [name for name in turn if name not in self.edges]:
             raise element.error(f"names the edge {unknown[0]!r}, which the file does not have.")
         before, after = self.edges[turn[0]], self.edges[turn[1]]
@@ -196,9 +188,9 @@ class _Reading:
             turn,
             from_lane,
             to_lane,
-            _classes(element.get("allow"), element.get("disallow")).intersection(*(lane.classes for lane in lanes)),
-            sum(lane.length for lane in inner),
-            min(lane.speed for lane in inner or lanes),
+            _shared(_classes(element), *[lane.classes for lane in lanes]),
+            sum([lane.length for lane in inner]),
+            min([lane.speed for lane in inner or lanes]),
             inner[0].length if inner[1:] else 0.0,
             element.get("state", "M"),
             light,
@@ -208,13 +200,26 @@ class _Reading:
         )
 
 
+def _edge(ends: tuple[str, str], lanes: list[Lane], shape: list[Point], street: str) -> Edge:
+    cars = [index for index, lane in enumerate(lanes) if CAR in lane.classes]
+    own = cars or [index for index, lane in enumerate(lanes) if lane.classes]
+    return Edge(*ends, lanes, shape, street, own, max([lanes[index].speed for index in own], default=0.0))
+
+
 def _lane(element: Element) -> Lane:
     speed = min(max(element.number("speed"), _SLOWEST), _FASTEST)
-    return Lane(speed, element.number("length"), _classes(element.get("allow"), element.get("disallow")))
+    return Lane(speed, element.number("length"), _classes(element))
+
+
+def _classes(element: Element) -> frozenset[str]:
+    return _allowed(element.attributes.get("allow", ""), element.attributes.get("disallow", ""))
+
+
+_shared = lru_cache(256)(frozenset[str].intersection)
 
 
 @lru_cache(256)
-def _classes(allow: str, disallow: str) -> frozenset[str]:
-    named = list(map(class_named, (allow or disallow).split()))
+def _allowed(allow: str, disallow: str) -> frozenset[str]:
+    named = list(map(class_named, allow.split() or disallow.split()))
     listed = MOTOR_CLASSES if "all" in named else MOTOR_CLASSES.intersection(named)
-    return listed if allow else MOTOR_CLASSES - listed
+    return listed if allow.strip() else MOTOR_CLASSES - listed

@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 from hjjunction.io._networks.sumo.demand import Demand, Group, Journey, Place, Row
@@ -41,6 +42,7 @@ class Routes:
         for name, edge in net.edges.items():
             self._at_junctions[edge.tail][0].append(name)
             self._at_junctions[edge.head][1].append(name)
+        self._costs = cache(self._cost)
         self._graphs: dict[str, Any] = {}
         self._tree = lru_cache(16)(self._search)
         self.departures = defaultdict[tuple[Route, bool], list[tuple[Group, list[Row]]]](list)
@@ -50,9 +52,10 @@ class Routes:
             self._add(journey, demand.groups[group], demand.departures[journey, group])
 
     def _add(self, journey: Journey, group: Group, rows: list[Row]) -> None:
-        count = math.fsum(row[COUNT] for row in rows)
-        places = journey.places or [Place("edge", name) for name in journey.edges]
-        if unknown := [place.name for place in places if not self._has(place)]:
+        count = math.fsum(map(itemgetter(COUNT), rows))
+        names = journey.edges or [place.name for place in journey.places]
+        unknown = [name for name in journey.edges if not self._has_edge(name)]
+        if unknown := unknown or [place.name for place in journey.places if not self._has(place)]:
             self.unknown[unknown[0]] += count
             return
         classes = dict.fromkeys(kind.vehicle_class for kind, _ in group.types)
@@ -65,7 +68,7 @@ class Routes:
                 own = group._replace(types=tuple((kind, share / part) for kind, share in types))
                 own_rows = [(start, end, part * vehicles, is_random) for start, end, vehicles, is_random in rows]
             if not route:
-                self.no_path[places[0].name, places[-1].name] += part * count
+                self.no_path[names[0], names[-1]] += part * count
                 continue
             self.routed += part * count
             self.looping += part * count * (has_loop := len(set(route)) < len(route))
@@ -79,9 +82,12 @@ class Routes:
         is_joined = all(vehicle_class in self._classes.get(turn, ()) for turn in pairwise(route))
         return route if route[0] in self._numbers and is_joined else ()
 
+    def _has_edge(self, name: str) -> bool:
+        return name in self._numbers or name in self._net.closed
+
     def _has(self, place: Place) -> bool:
         if place.kind == "edge":
-            return place.name in self._numbers or place.name in self._net.closed
+            return self._has_edge(place.name)
         return place.name in (self._districts if place.kind == "Taz" else self._at_junctions)
 
     def _edges(self, place: Place, arriving: bool) -> tuple[int, ...]:
@@ -96,13 +102,13 @@ class Routes:
             if not starts or not (ends := self._edges(place, arriving=True)):
                 return ()
             times, before = self._tree(starts, vehicle_class)
-            part = [min(ends, key=times.__getitem__)]
-            while before[part[-1]] >= 0:
-                part.append(int(before[part[-1]]))
+            part = [edge := min(ends, key=times.__getitem__)]
+            while (edge := before[edge]) >= 0:
+                part.append(edge)
             if part[-1] not in starts:
                 return ()
             route[-1:], starts = reversed(part), (part[0],)
-        return tuple(self._names[number] for number in route)
+        return tuple(map(self._names.__getitem__, route))
 
     def _search(self, starts: tuple[int, ...], vehicle_class: str) -> tuple[Any, Any]:
         from scipy.sparse import csr_matrix
@@ -111,11 +117,11 @@ class Routes:
         if vehicle_class not in self._graphs:
             turns = [turn for turn, classes in self._classes.items() if vehicle_class in classes]
             tails, heads = ([self._numbers[turn[end]] for turn in turns] for end in (0, 1))
-            size, costs = len(self._names), list(map(self._cost, turns))
+            size, costs = len(self._names), list(map(self._costs, turns))
             self._graphs[vehicle_class] = csr_matrix((costs, (tails, heads)), (size, size), float)
         graph = self._graphs[vehicle_class]
         times, before, _ = dijkstra(graph, indices=list(starts), return_predecessors=True, min_only=True)
-        return times, before
+        return memoryview(times), memoryview(before)  # whose items are quicker to read
 
     def _cost(self, turn: Turn) -> float:
         link, edge = self._net.links[turn][0], self._net.edges[turn[1]]
@@ -188,6 +194,6 @@ def add_trips(network: Network, routes: Routes, free: bool, usual: Driver, lane_
             table += [(start, end, vehicles, mix, is_random) for start, end, vehicles, is_random in rows]
         profile = Timetable.of(table, chooses and not is_free)
         network._travel.trips.append(TripDemand(first.name, last.name, None if is_free else route, None, profile, 1.0))
-        kept += 0.0 if is_free else sum(row[COUNT] for row in table)
+        kept += 0.0 if is_free else sum(map(itemgetter(COUNT), table))
     network._travel.fleet = mixes.fleet(usual)
     return kept

@@ -127,29 +127,34 @@ class Unread:
             self.settings[f"the option {name}"] = 1
 
     def attributes(self, element: Element, kind: str) -> None:
-        if not element.attributes.keys() <= (known := _ATTRIBUTES[kind]):
-            for name in element.attributes:
-                if not (name in known or _is_as_done(name, element.get(name)) or name.startswith(("xmlns", "xsi:"))):
-                    self.setting(element, name)
+        for name in _unknown(kind, *element.attributes):
+            if not _is_as_done(name, element.attributes[name]):
+                self.setting(element, name)
 
     def setting(self, element: Element, name: str) -> None:
         self.settings[f"{name} of <{element.tag}>"] += 1
 
     def look_over(self, element: Element, within: str) -> None:
         """And all that it holds. `within` is its parent's tag; any file but a network counts as "routes"."""
-        kind = "carFollowing" if element.tag.startswith("carFollowing-") else element.tag
-        if kind not in _CHILDREN[within]:
+        known, kind = _CHILDREN[within], element.tag
+        if kind not in known and (kind := "carFollowing" if kind.startswith("carFollowing-") else kind) not in known:
             if not _HARMLESS_ELEMENTS.fullmatch(kind):
                 self.elements[f"<{element.tag}>"] += 1
         elif kind == "param":
             if not _KNOWN_PARAMETERS.fullmatch(key := element.get("key")):
                 self.settings[f"the param {key} of <{within}>"] += 1
         else:
-            self.attributes(element, kind)
+            if not _ATTRIBUTES[kind].issuperset(element.attributes):
+                self.attributes(element, kind)
             for child in element.children:
                 self.look_over(child, kind)
 
 
 @lru_cache(256)
+def _unknown(kind: str, *names: str) -> list[str]:
+    return [name for name in names if name not in _ATTRIBUTES[kind] and not name.startswith(("xmlns", "xsi:"))]
+
+
+@lru_cache(256)
 def _is_as_done(name: str, value: str) -> bool:
-    return not value or re.sub(r"\.0*$", "", value) in _AS_DONE.get(name, "").split()
+    return not (text := value.strip()) or re.sub(r"\.0*$", "", text) in _AS_DONE.get(name, "").split()
