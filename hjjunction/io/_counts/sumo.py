@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hjjunction._base.errors import InputError
+from hjjunction._base.checks import listed
+from hjjunction._base.errors import InputError, warn
+from hjjunction._base.plurals import how_many
 from hjjunction.io._counts.places import Map
 from hjjunction.io._counts.rows import Rows, added_up, duration
 from hjjunction.io._files.folders import Folder
@@ -25,17 +27,25 @@ DETECTORS = "detectors"  # the root of dfrouter's file of them
 def xml_rows(path: Path, on_map: Map, files: TextFiles) -> Rows:
     """SUMO lists the ways across junctions and the empty footpaths too, which are no roads."""
     elements, rows = read_elements(path, files), list[tuple[Any, ...]]()
+    closed: dict[str, None] = {}
     root, speed_unit = next(elements), MPH if on_map.network.units == "us" else KMH
     for element, edge, to, start, end, count, speed in (own for each in elements for own in _counts_in(each)):
         if end <= start:
             raise element.error(f"ends at {end:g}, which is not after its begin, {start:g}.")
         if edge.startswith(":") or not (count > 0 or {edge, to or edge} <= on_map.network.roads.keys()):
             continue
+        if "sampledSeconds" in element and edge not in on_map.network.roads:  # a run's own output
+            closed[edge] = None
+            continue
         try:
             road = on_map.road(edge)
             rows.append((road, on_map.onward(road, to) if to else None, start, end, count, speed / speed_unit))
         except InputError as error:
             raise element.error(f"cannot be placed: {error}") from None
+    if closed:
+        warn(
+            f"{path}: {how_many(len(closed), 'edge[s] with traffic [is|are]')} no roads, and left out: {listed(closed)}."
+        )
     if not rows:
         raise InputError(f"{path} holds <{root.tag}>, with no counts in <edge>, <edgeRelation> or <singlelink>.")
     return Rows(str(path), pd.DataFrame(rows, columns=COLUMNS), "run")

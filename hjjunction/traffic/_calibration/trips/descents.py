@@ -20,6 +20,7 @@ from hjjunction.traffic._calibration.trips.factors import Factors, Limits, robus
 from hjjunction.traffic._calibration.trips.paths import Gauges, Paths, Times
 from hjjunction.traffic._calibration.trips.priors import Prior
 from hjjunction.traffic._calibration.trips.routers import Routed, Router
+from hjjunction.traffic._calibration.trips.typical import typical_flows
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._routing.pooling.flows import Flows
@@ -74,7 +75,13 @@ class Search:
         seen = self.first_paths.matrix(self._gauges, self._empty, edges)[0] @ trips.ravel()
         known = (seen > 0) & ~np.isnan(counted)
         scale = counted[known].sum() / seen[known].sum() if known.any() else 0.0
-        self._factors = Factors(prior, router.pair, scale * trips, counted)
+        trips *= scale
+        typical = (
+            None
+            if prior.is_table
+            else typical_flows(network, counts, scale * seen, self.first_paths, trips.sum(axis=1))
+        )
+        self._factors = Factors(prior, router.pair, trips, counted, typical)
         self._has_scale, self.is_held_back, self.has_queues = scale > 0, False, self._queues is not None
 
     def missed(self, paths: Paths) -> pd.DataFrame:
@@ -139,7 +146,7 @@ class Search:
 
     def _expected(self, matrix: Any, unknowns: Array) -> float:
         factors = self._factors
-        return factors.misfit(matrix @ factors.trips(unknowns).ravel()) + factors.surprise(unknowns)[0]
+        return factors.misfit(matrix @ factors.trips(unknowns).ravel()) + factors.surprise(unknowns)
 
     def _trial(self, matrix: Any, unknowns: Array) -> Trial:
         routed = self._router.routed(trips := self._factors.trips(unknowns))
@@ -147,7 +154,7 @@ class Search:
             vehicles, speeds = as_simulated(self._counts, result := self._run(routed.network))
         self._report(1)
         errors = np.nan_to_num(np.log(np.maximum(speeds, 1e-3) / self._counts["speed"].to_numpy())) / _SPEED_ERROR
-        cost = self._factors.misfit(vehicles) + robust(errors)[0] + self._factors.surprise(unknowns)[0]
+        cost = self._factors.misfit(vehicles) + robust(errors)[0] + self._factors.surprise(unknowns)
         return Trial(unknowns, trips, routed, result, cost, self._expected(matrix, unknowns), said)
 
     @cached_property

@@ -13,6 +13,7 @@ from scipy.sparse import csr_matrix, hstack
 
 from hjjunction._base.checks import Array
 from hjjunction.traffic._calibration.trips.priors import Prior
+from hjjunction.traffic._calibration.trips.typical import Typical
 from hjjunction.traffic._routing.groups import Indices
 
 _RELATIVE_ERROR = 0.03  # of a count, beside its Poisson noise
@@ -37,9 +38,9 @@ def robust(errors: Array) -> tuple[float, Array]:
 class Factors:
     """The unknowns are the logarithms of the factors, and then the trends' coefficients."""
 
-    def __init__(self, prior: Prior, pair: Indices, trips: Array, counts: Array) -> None:
+    def __init__(self, prior: Prior, pair: Indices, trips: Array, counts: Array, typical: Typical | None) -> None:
         """`pair` is that of each way, and `trips` its prior by interval. A count may be NaN."""
-        self._trips, self._counts = trips, np.nan_to_num(counts)
+        self._trips, self._counts, self._typical = trips, np.nan_to_num(counts), typical
         self._precision = ~np.isnan(counts) / np.sqrt(self._counts + 1 + (_RELATIVE_ERROR * self._counts) ** 2)
         intervals = trips.shape[1]
         way, interval = np.divmod(np.arange(trips.size), intervals)
@@ -67,8 +68,18 @@ class Factors:
     def misfit(self, simulated: Array) -> float:
         return robust((simulated - self._counts) * self._precision)[0]
 
-    def surprise(self, unknowns: Array) -> tuple[float, Array]:
-        """The cost of the distance from the prior, and its gradient."""
+    def surprise(self, unknowns: Array) -> float:
+        """The cost of the distance from the prior."""
+        return self._of_factors(unknowns)[0] + self._of_flows(self.trips(unknowns))[0]
+
+    def _of_flows(self, trips: Array) -> tuple[float, Array | float]:
+        if self._typical is None:
+            return 0.0, 0.0
+        users, logs, precision = self._typical
+        cost, pull = robust((np.log(flows := users @ trips.sum(axis=1) + 1e-100) - logs) * precision)
+        return cost, (users.T @ (pull * precision / flows))[:, None]
+
+    def _of_factors(self, unknowns: Array) -> tuple[float, Array]:
         factors = np.exp(np.minimum(unknowns, 30.0))
         costs, slopes = factors * (unknowns - 1) + 1, factors * unknowns
         costs[-self._trends :], slopes[-self._trends :] = unknowns[-self._trends :] ** 2 / 2, unknowns[-self._trends :]
@@ -80,9 +91,10 @@ class Factors:
         wanted, back, design_back = self._counts * self._precision, seen.T.tocsr(), self._design.T.tocsr()
 
         def cost(unknowns: Array) -> tuple[float, Array]:
-            trips, (value, gradient) = self.trips(unknowns), self.surprise(unknowns)
+            trips, (value, gradient) = self.trips(unknowns), self._of_factors(unknowns)
             misfit, pull = robust(seen @ trips.ravel() - wanted)
-            by_trips = (back @ pull).reshape(trips.shape)
+            unusual, by_way = self._of_flows(trips)
+            misfit, by_trips = misfit + unusual, (back @ pull).reshape(trips.shape) + by_way
             if limits is not None:
                 excess, push = robust(np.maximum(limits.saturation @ (trips * limits.weights) - _FULL, 0.0) / _OVERLOAD)
                 full = np.flatnonzero(push.any(axis=1))

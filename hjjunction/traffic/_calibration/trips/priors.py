@@ -1,35 +1,29 @@
 """What is believed of the trips before the counts are seen: an old table, or a gravity model on the map."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import InputError, warn
 from hjjunction._base.plurals import how_many
 from hjjunction._base.profiles import steps_of
 from hjjunction._kernels.routes.search import Searcher
-from hjjunction.traffic._model.free_flow import free_times
+from hjjunction.traffic._calibration.trips.places import map_places, sizes_of
 from hjjunction.traffic._model.names import known
-from hjjunction.traffic._model.network import Network, descriptions_of
+from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.trips import TripDemand
 from hjjunction.traffic._routing.groups import Groups, Indices
-from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
+from hjjunction.traffic._routing.legs import LegGraph, Legs
 from hjjunction.traffic._routing.quickest import Departing, Prices
-from hjjunction.traffic._routing.rules import dead_ends, signals
 from hjjunction.traffic._routing.trips import as_departures, as_trips, trip_rows
 
 Pair = tuple[str, str]
 
 _HALVING_TIME = 600.0  # s; trips that take this much longer are half as many
-_OF_STREETS = 0.3  # of the trips' ends; the others are at the ends of the map
-_MOST_ENDS, _MOST_CLUSTERS, _MOST_CANDIDATES = 50, 30, 300
-_LEAST_END = 0.02  # of the weight of the greatest
-_THROUGH_ROAD = 70.0  # km/h; no trip starts or ends along a faster one
 _LONGEST_DETOUR = 5.0  # times the straight line
 _EVEN_PART = 0.05  # of a timed table's trips, which is spread evenly so that no interval stays empty
 _STEPS = 96  # of a profile that is a function
@@ -83,7 +77,7 @@ def from_table(network: Network, demands: Sequence[TripDemand], edges: Array, fi
     if is_table := any(own.scale for own in demands):
         rates = _rates(demands, pairs, edges, first, zero)
     else:
-        out, into = np.array([_sizes(network, network._travel.members(name)) for name in names]).T
+        out, into = np.array([sizes_of(network, network._travel.members(name)) for name in names]).T
         rates = (out[origins] * into[destinations] * 0.5 ** (times / _HALVING_TIME))[:, None]
     return _kept(Prior(names, origins, destinations, rates * np.diff(edges), times, is_table))
 
@@ -114,7 +108,7 @@ def from_map(network: Network, edges: Array, junctions: Collection[str], missed:
     """
     zones = list(network.zones) or list(network._travel.no_through)
     is_zoned = len(zones) > 1
-    sizes = dict.fromkeys(zones, (1.0, 1.0)) if is_zoned else _map_places(network, junctions)
+    sizes = dict.fromkeys(zones, (1.0, 1.0)) if is_zoned else map_places(network, junctions)
     small = float(np.median([max(own) for own in sizes.values()])) if sizes else 1.0
     for road in map(network.roads.__getitem__, () if is_zoned else missed):
         sizes = dict.fromkeys([road.from_node, road.to_node], (small, small)) | sizes
@@ -164,72 +158,3 @@ def _routes(network: Network, names: list[str], origins: Indices, destinations: 
             times[pairs] = time[first]
             is_direct[pairs] = (u_turns[first] == 0) & ~(searcher.sums(chords)[0][first] > _LONGEST_DETOUR * straight)
     return times, is_direct
-
-
-def _sizes(network: Network, nodes: Sequence[str]) -> tuple[float, float]:
-    """Lanes times speed squared, of the roads out and of the roads in."""
-    out, into = (
-        sum(road.lanes * road.diagram.free_speed**2 for node in nodes for road in map(network.roads.get, ways(node)))
-        for ways in (network.outgoing, network.incoming)
-    )
-    return out, into
-
-
-def _map_places(network: Network, junctions: Collection[str]) -> Mapping[str, tuple[float, float]]:
-    """The weights of nodes as origins and as destinations."""
-    legs, roads = Legs.of(network), list(network.roads.values())
-    count, (length, speed) = len(legs.nodes), np.array([(road.length, road.diagram.free_speed) for road in roads]).T
-    times = free_times(roads, network._units)
-    order = np.argsort(times, kind="stable")
-    ends_of, first = np.unique(np.array([legs.tails, legs.heads])[:, order], axis=1, return_index=True)
-    graph = csr_matrix((times[order[first]], tuple(ends_of)), (count, count))
-    part = connected_components(graph, connection="weak")[1]
-    neighbours = np.diff((graph + graph.T).tocsr().indptr)
-
-    # An end has one neighbour, or no way through, as where the two sides of a divided road meet.
-    passable = (LegGraph.of(network, legs, legs.origins([])).kind != BANNED) & ~legs.is_exit
-    is_end = (neighbours == 1) | (np.bincount(legs.end_node[legs.source[passable]], minlength=count) == 0)
-    is_end |= _is_hairpin(network, legs)
-    sizes = np.zeros((count, 2))
-    sizes[is_end] = np.reshape([_sizes(network, [legs.nodes[node]]) for node in np.flatnonzero(is_end)], (-1, 2))
-    extent = np.bincount(part[legs.tails], length)
-    sizes *= (extent[part] >= 0.1 * extent.max())[:, None]
-    sizes[sizes < np.maximum(_LEAST_END * sizes.max(axis=0), np.sort(sizes, axis=0)[-_MOST_ENDS:][0])] = 0.0
-    is_gate = sizes.any(axis=1)
-
-    is_slow = speed * network._units.long_length / (5280 / 1.609344 if network.units == "us" else 1000) < _THROUGH_ROAD
-    streets = length * ~(is_gate[legs.tails] | is_gate[legs.heads]) * (is_slow if is_gate.any() else 1.0)
-    frontage = np.bincount(legs.tails, streets, count) + np.bincount(legs.heads, streets, count)
-    may_be = (frontage > 0) & ~is_gate & (part == extent.argmax()) & ((neighbours > 2) | (is_gate.sum() < 2))
-    may_be[[legs.node_number[node] for node in (*junctions, *dead_ends(network))]] = False
-    if (plain := may_be & ~np.isin(legs.nodes, list(signals(network)))).any():
-        may_be = plain  # a trip that sets off at a signal would not wait for it
-    clusters = _clusters(graph, frontage * (part == extent.argmax()), np.flatnonzero(may_be))
-    share = _OF_STREETS * streets.sum() / length.sum() if clusters.any() else 0.0
-    sizes = (1 - share) * sizes / np.maximum(sizes.sum(axis=0), 1e-100) + share * clusters[:, None]
-    return {legs.nodes[node]: tuple(sizes[node]) for node in np.flatnonzero(sizes.any(axis=1))}
-
-
-def _is_hairpin(network: Network, legs: Legs) -> Any:
-    """By node: whether its one road in and its one road out run in opposite directions."""
-    _, starts, ends = descriptions_of(network)._directions
-    found = np.zeros(len(legs.nodes), bool)
-    for number, node in enumerate(legs.nodes):
-        into, out = network.incoming(node), network.outgoing(node)
-        if len(into) == len(out) == 1:
-            found[number] = (ends[legs.road_number[into[0]]] * starts[legs.road_number[out[0]]].conjugate()).real < -0.7
-    return found
-
-
-def _clusters(graph: Any, frontage: Array, candidates: Indices) -> Array:
-    """By node, the part of all frontage that it is the centre of. Each centre shortens the way to the nearest most."""
-    if not candidates.size:
-        return np.zeros(frontage.size)
-    candidates = candidates[np.argsort(-frontage[candidates], kind="stable")[:_MOST_CANDIDATES]]
-    served = np.flatnonzero(frontage)
-    times, weights = dijkstra(graph, directed=False, indices=candidates)[:, served], frontage[served]
-    nearest, chosen = np.full(served.size, np.inf), list[int]()
-    for _ in range(min(_MOST_CLUSTERS, candidates.size)):
-        chosen.append(int((np.minimum(times, nearest) * weights).sum(axis=1).argmin()))
-        nearest = np.minimum(nearest, times[chosen[-1]])
-    return np.bincount(candidates[chosen][times[chosen].argmin(axis=0)], weights, frontage.size) / weights.sum()
