@@ -52,5 +52,11 @@ def with_counts(data: Json, fit: "TripFit | None", result: "Result") -> Json:
     return data | {
         "layers": [*data["layers"], layer("Counts", "GEH", worst, _BREAKS, _COLOURS) | {"blank": "not counted"}],
         "tables": [*data["tables"], table("counts", "Counts", _NOTE, rows, columns, "geh", on_map)],
-        "counts": chart | {"unit": unit, "road": on_map.tolist(), "scores": [*fit._verdicts, *fit.notes]},
+        "counts": chart
+        | {
+            "unit": unit,
+            "road": on_map.tolist(),
+            "verdict": " ".join(fit._verdicts),
+            "alerts": [fit._verdicts[0], *fit.notes],
+        },
     }

@@ -3,14 +3,16 @@
 It is read twice: with its prior, and then with the fitted table. So that table, given as its demand, repeats it.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hjjunction._base.checks import assign, instance, one_of, positive
-from hjjunction._base.errors import warn, warnings_collected
+from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction._base.plurals import how_many
 from hjjunction.io._counts.reader import read_counts
 from hjjunction.io._networks.common.imported import OF_A_TABLE, ImportedNetwork
@@ -45,7 +47,7 @@ def with_fitted_trips(read: Callable[..., ImportedNetwork], given: Mapping[str, 
     finally:
         IDLE.reset(token)
     network = _with_prior(first)
-    counts = read_counts(given["counts"], network=network, interval=period, encoding=given["encoding"])
+    counts = _read(given["counts"], network, period, given["encoding"])
     costs = first._costs or bpr_costs(network, USUAL_BPR)
     settings = {"seed": given["seed"] or 0, "progress": given["progress"], **settings}
     is_on_run = "time_zero" not in counts.attrs
@@ -70,6 +72,15 @@ def with_fitted_trips(read: Callable[..., ImportedNetwork], given: Mapping[str, 
         scaled = fit.network.with_demand_scaled(given["demand_scale"])
         city = replace(city, network=scaled, assignment=_on_fitted_routes(city, fit, scaled, given["demand_scale"]))
     return replace(city, report=report, fit=fit)
+
+
+def _read(given: Any, network: Network, period: float | None, encoding: str | None) -> pd.DataFrame:
+    try:
+        return read_counts(given, network=network, interval=period, encoding=encoding)
+    except InputError as error:
+        message, choices = re.subn(r" \(--(day|sheet|site)\)", "", str(error))  # `crossing` has those flags
+        advice = " Then give that table as the counts; or keep only one in the file." * bool(choices)
+        raise InputError(message + advice) from None
 
 
 def _with_prior(first: ImportedNetwork) -> Network:

@@ -43,7 +43,8 @@ async function drawCounts(counts, map, findRoad) {
     hovermode: "closest",
   };
   Object.assign(chart, { id: "scatter", style: "height: 26rem; max-width: 36rem" });
-  section.firstChild.after(...counts.scores.map((text) => element("p", text)), chart);
+  document.querySelector("header").append(...counts.alerts.map((text) => element("p", text, "alert")));
+  section.firstChild.after(element("p", counts.verdict), chart);
   document.getElementById("tables").prepend(section);
   await Plotly.newPlot(chart, traces, layout, { displayModeBar: false, responsive: true });
   chart.on("plotly_click", (event) => findRoad(counts.road[event.points[0].pointNumber]));

@@ -34,8 +34,8 @@ class Capacities:
         green = green_shares(fluid, duration)
         greens = np.array([green.get(road, 1.0) for road in fluid.roads])
         left = restrictions(fluid, as_departures(None, duration), greens, turns.width).capacity
-        of_roads = left * [road.capacity / network._units.long_time for road in fluid.roads.values()]
-        capacity = np.maximum(np.append(of_roads, turns.capacity(vehicles[turns.turns] / duration)), 1e-6)
+        self.of_roads = left * [road.capacity / network._units.long_time for road in fluid.roads.values()]
+        capacity = np.maximum(np.append(self.of_roads, turns.capacity(vehicles[turns.turns] / duration)), 1e-6)
         rows, columns = np.append(legs.source[onward], legs.roads + turns.group), np.append(onward, turns.turns)
         self._legs, self.road = legs, np.append(np.arange(legs.roads), turns.road)
         self.saturation: Any = csr_matrix((1 / capacity[rows], (rows, columns)), (self.road.size, vehicles.size))

@@ -35,6 +35,7 @@ _LONG_WAIT = 120.0  # s; a simulated delay above it is a queue's that does not c
 _LOWERED = 0.7  # of a road's load; one run lowers its capacity no further
 _BENEFIT = 2.0  # of a lane group's capacity, which is only an estimate, until a run shows a queue there
 _WORSE = 1.1  # times the best cost of a descent, at which it has gone astray
+_FAR_ABOVE = 1.1  # times a capacity, beside the noise of a count
 _GAIN = 0.03  # of the cost; a run that promises less is not made
 
 
@@ -81,8 +82,18 @@ class Search:
             if prior.is_table
             else typical_flows(network, counts, scale * seen, self.first_paths, trips.sum(axis=1))
         )
-        self._factors = Factors(prior, router.pair, trips, counted, typical)
+        self._factors = Factors(prior, router.pair, trips, self._passable(trips), typical)
         self._has_scale, self.is_held_back, self.has_queues = scale > 0, False, self._queues is not None
+
+    def _passable(self, trips: Array) -> Array:
+        """The counts, but a road's capacity in place of one that is far above it, which could only invent a queue."""
+        network, counts = self._network, self._counts
+        of_roads = self.capacities(self.first_paths.loads() @ trips.sum(axis=1)).of_roads
+        most = of_roads[counts["road"].map(self._router.legs.road_number)] * (counts["end"] - counts["start"])
+        may_stretch = {node for node, signal in signals(network).items() if not signal.fixed_time}
+        is_known = np.array([network.roads[road].to_node not in may_stretch for road in counts["road"]])
+        is_over = is_known & (counts["count"] > _FAR_ABOVE * most + 3 * np.sqrt(most))
+        return np.asarray(np.where(is_over, most, counts["count"]))
 
     def missed(self, paths: Paths) -> pd.DataFrame:
         """The counts of vehicles that no route passes."""

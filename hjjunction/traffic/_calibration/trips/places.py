@@ -49,14 +49,14 @@ def map_places(network: Network, junctions: Collection[str]) -> dict[str, tuple[
     is_end = sizes.any(axis=1)
 
     streets = length * ~(is_end[legs.tails] | is_end[legs.heads]) * (is_slow | (is_end.sum() < 2))
+    streets *= part[legs.tails] == extent.argmax()
     frontage = np.bincount(legs.tails, streets, count) + np.bincount(legs.heads, streets, count)
-    frontage *= part == extent.argmax()
     may_be = (frontage > 0) & ((neighbours != 2) | (is_end.sum() < 2))
     may_be[[legs.node_number[node] for node in (*junctions, *dead_ends(network))]] = False
     if (plain := may_be & ~np.isin(legs.nodes, list(signals(network)))).any():
         may_be = plain  # a trip that sets off at a signal would not wait for it
     clusters = _clusters(graph, frontage, np.flatnonzero(may_be))
-    share = _OF_STREETS * streets.sum() / length.sum() if clusters.any() else 0.0
+    share = _OF_STREETS * streets.sum() / extent.max() if clusters.any() else 0.0
     sizes = (1 - share) * sizes / np.maximum(sizes.sum(axis=0), 1e-100) + share * clusters[:, None]
     return {legs.nodes[node]: tuple(sizes[node]) for node in np.flatnonzero(sizes.any(axis=1))}
 

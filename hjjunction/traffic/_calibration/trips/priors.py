@@ -75,7 +75,7 @@ def from_table(network: Network, demands: Sequence[TripDemand], edges: Array, fi
             f"from {network._place_name(lost[0][0])} to {network._place_name(lost[0][1])}."
         )
     if is_table := any(own.scale for own in demands):
-        rates = _rates(demands, pairs, edges, first, zero)
+        rates = _rates(demands, pairs, edges, first, zero) / network._units.long_time
     else:
         out, into = np.array([sizes_of(network, network._travel.members(name)) for name in names]).T
         rates = (out[origins] * into[destinations] * 0.5 ** (times / _HALVING_TIME))[:, None]
