@@ -142,7 +142,7 @@ def corridor() -> None:
         )
 
 
-def wildau(folder: Path, with_peer: bool, scheme: Any = "density") -> None:
+def wildau(folder: Path, with_peer: bool) -> None:
     """Each of the nine sites is left out in turn."""
     path = COUNTS / "wildau" / "wildau.net.xml.gz"
     network = io.read_network(path).network
@@ -151,13 +151,13 @@ def wildau(folder: Path, with_peer: bool, scheme: Any = "density") -> None:
     pool, found = peer.random_routes(path, folder) if with_peer else [], pd.DataFrame(index=counts.index)
     for _, held in counts.groupby(site):
         seen = counts.drop(held.index)
-        fit = tr.fit_trips(network, seen, hold_out=0, scheme=scheme)
+        fit = tr.fit_trips(network, seen, hold_out=0)
         found.loc[held.index, "map alone"] = in_run(fit.result, network, held)
         found.loc[held.index, "the mean count"] = seen["count"].mean()
         if pool:
             found.loc[held.index, "routeSampler, not run"] = peer.unrun(peer.sample(pool, seen, folder), held)
     for name in found:
-        score(f"Wildau, {scheme}, {name}", found[name], counts, most=0.4 if name == "map alone" else None)
+        score(f"Wildau, {name}", found[name], counts, most=0.4 if name == "map alone" else None)
 
 
 def map_alone(configuration: Path, folder: Path) -> tr.Network:

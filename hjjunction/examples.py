@@ -9,6 +9,8 @@ from hjjunction._base.errors import InputError
 from hjjunction._hj.corners import Corners
 from hjjunction._hj.hamiltonians import Quadratic
 from hjjunction._hj.problems import Branch, Junction
+from hjjunction.io._files.output import staged_file
+from hjjunction.io._files.paths import PathLike, as_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +25,31 @@ __all__ = [
     "roundabout",
     "scenario_path",
     "turning_counts",
+    "write_town",
 ]
+
+# Three streets from west to east, and three from south to north.
+_STREETS = [("Quarry Lane", "residential"), ("High Street", "primary"), ("Orchard Road", "tertiary")]
+_STREETS += [("Mill Road", "tertiary"), ("Church Lane", "residential"), ("Station Road", "secondary")]
+_TOWN_COUNTS = """\
+site,street,direction,cross_street,time,count
+1,High Street,E,Mill Road,8:00-9:00,742
+1,High Street,W,Mill Road,8:00-9:00,518
+2,High Street,E,Station Road,8:00-9:00,671
+2,High Street,W,Station Road,8:00-9:00,596
+3,Station Road,N,Quarry Lane,8:00-9:00,384
+3,Station Road,S,Quarry Lane,8:00-9:00,352
+4,Station Road,N,Orchard Road,8:00-9:00,417
+4,Station Road,S,Orchard Road,8:00-9:00,338
+5,Mill Road,N,Quarry Lane,8:00-9:00,193
+5,Mill Road,S,Orchard Road,8:00-9:00,171
+6,Orchard Road,E,Mill Road,8:00-9:00,204
+6,Orchard Road,W,Mill Road,8:00-9:00,149
+7,Church Lane,N,High Street,8:00-9:00,88
+7,Church Lane,S,High Street,8:00-9:00,106
+8,Quarry Lane,E,Church Lane,8:00-9:00,112
+8,Quarry Lane,W,Church Lane,8:00-9:00,79
+"""
 
 
 def scenario_path(name: str) -> Path:
@@ -55,6 +81,28 @@ def turning_counts() -> "pd.DataFrame":
         index=pd.Index(["16:30", "16:45", "17:00", "17:15"], name="time"),
         columns=[approach + turn for approach in ("NB", "SB", "EB", "WB") for turn in "LTR"],
     )
+
+
+def write_town(folder: PathLike) -> tuple[Path, Path]:
+    """Write a made-up town as an OpenStreetMap extract, and an hour's made-up counts on it.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to put ``town.osm`` and ``counts.csv``, whose paths are returned. Neither may be there yet.
+    """
+    lines = ['<osm version="0.6">']
+    streets = [[(x, y) for x in range(5)] for y in (1, 2, 3)] + [[(x, y) for y in range(5)] for x in (1, 2, 3)]
+    for x, y in sorted({point for street in streets for point in street}):
+        lines.append(f'<node id="{x + 1}{y + 1}" lon="{10 + 0.0042 * x:.4f}" lat="{50 + 0.0024 * y:.4f}"/>')
+    for number, (points, (name, kind)) in enumerate(zip(streets, _STREETS, strict=True), 1):
+        nodes = "".join(f'<nd ref="{x + 1}{y + 1}"/>' for x, y in points)
+        lines.append(f'<way id="{number}">{nodes}<tag k="highway" v="{kind}"/><tag k="name" v="{name}"/></way>')
+    extract, counts = as_path(folder) / "town.osm", as_path(folder) / "counts.csv"
+    with staged_file(extract, overwrite=False) as first, staged_file(counts, overwrite=False) as second:
+        first.write_text("\n".join([*lines, "</osm>\n"]), encoding="utf-8")
+        second.write_text(_TOWN_COUNTS, encoding="utf-8")
+    return extract, counts
 
 
 def crossing() -> "Intersection":

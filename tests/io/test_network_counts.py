@@ -42,7 +42,7 @@ def rows(counts, columns=("road", "count")):
 EDGES = '<{0}><interval begin="900" end="2700"><edge id="01>11" {1}/><edge id="12>11" entered="80"/></interval></{0}>'
 LAYOUTS = {
     "road": "road,start,end,count\n01>11,900,2700,300\n12>11,900,2700,80",
-    "spreadsheet": "Counts in May\n\nLink ID;Start (min);End (min);Volume\n01>11;15;45;300,0\n12>11;15;45;80\nTotal;;;380",
+    "spreadsheet": "In May\n\nLink ID;Start (min);End (min);Volume\n01>11;15;45;300,0\n12>11;15;45;80\nTotal;;;380",
     "clock": "road,start,end,count\n01>11,7:00,7:30,300\n12>11,07:00,07:30,80",
     "midnight": "road,time,count\n01>11,23:30-00:00,300\n12>11,23:30-00:00,80",
     "timestamp": "road,timestamp,duration_min,count\n01>11,2024-05-06 07:00,30,300\n12>11,2024-05-06 07:00,30,80",
@@ -224,9 +224,8 @@ def test_junction_of_a_divided_street_adds_up_the_movements_that_share_a_turn(re
     ],
 )
 def test_what_is_unclear_is_refused_by_name(read, text, message):
-    with warnings.catch_warnings(), pytest.raises(InputError, match=message):
-        warnings.simplefilter("ignore", ModelWarning)
-        read(text)
+    with pytest.raises(InputError, match=message):
+        read(text, interval=None if "time" in text else 3600)
 
 
 def test_coordinates_need_a_network_that_is_on_earth(read):

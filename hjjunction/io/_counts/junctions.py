@@ -125,7 +125,9 @@ def _turns(on_map: Map, nodes: list[str], vehicles: dict[str, np.ndarray]) -> di
 def _by_leg(on_map: Map, roads: list[str], arriving: bool) -> dict[str, str]:
     """The road of each leg, such as "north". A skewed junction's are told apart by their order."""
     _, starts, ends = on_map.words._directions
-    ways = np.array([-ends[index] if arriving else starts[index] for index in map(on_map.words._index.get, roads)])
+    ways = np.array(
+        [-ends[index] if arriving else starts[index] for index in map(on_map.words._index.__getitem__, roads)]
+    )
     if not ways.all():
         raise InputError("the roads there have no positions, so it is not known which is northbound.")
     cosines = (ways[:, None] * np.exp(-1j * np.radians(list(LEGS.values())))).real

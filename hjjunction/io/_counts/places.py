@@ -278,7 +278,7 @@ class Map:
     @cached_property
     def _places(self) -> dict[str, complex]:
         positions = self.network.positions
-        points = self._in_metres(np.array(list(positions.values()))) @ [1, 1j] if positions else []
+        points: Any = self._in_metres(np.array(list(positions.values()))) @ [1, 1j] if positions else []
         return dict(zip(positions, points, strict=True))
 
     @cached_property

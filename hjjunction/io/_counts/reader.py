@@ -112,7 +112,7 @@ def _network_rows(
             continue
         tables = []
         for text, source in chosen_sheets(path, sheet, files).values():
-            with suppress(InputError if names_turns(text) else ()):  # blocks of turning counts are no table
+            with suppress(*[InputError] * names_turns(text)):  # blocks of turning counts are no table
                 tables.append(parse_table(text, source, EXPECTED))
         if own := [table for table in tables if sumo.is_flow_table(table)]:
             found += [sumo.detector_rows(table, path, detectors, on_map, choice, files) for table in own]

@@ -61,7 +61,7 @@ def finished(parts: list[Rows], choice: Choice) -> pd.DataFrame:
     if (again := table[table["count"].notna()].duplicated(keys)).any():
         warn(
             f"{source}: {how_many(again.sum(), 'count[s] [repeats|repeat]')} the road and the time of another, and all "
-            f"were kept as measurements of the same traffic. The first is on {table['road'][again.idxmax()]!r}. If "
+            f"were kept as measurements of the same traffic. The first is on {table['road'][again[again].index].iloc[0]!r}. If "
             "they are parts of it, tell them apart in a column 'lane' or 'class', which adds them up."
         )
     zero = parts[0].zero

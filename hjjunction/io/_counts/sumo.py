@@ -43,9 +43,7 @@ def xml_rows(path: Path, on_map: Map, files: TextFiles) -> Rows:
         except InputError as error:
             raise element.error(f"cannot be placed: {error}") from None
     if closed:
-        warn(
-            f"{path}: {how_many(len(closed), 'edge[s] with traffic [is|are]')} no roads, and left out: {listed(closed)}."
-        )
+        warn(f"{path}: {how_many(len(closed), 'used edge[s] [is|are]')} no roads, and left out: {listed(closed)}.")
     if not rows:
         raise InputError(f"{path} holds <{root.tag}>, with no counts in <edge>, <edgeRelation> or <singlelink>.")
     return Rows(str(path), pd.DataFrame(rows, columns=COLUMNS), "run")

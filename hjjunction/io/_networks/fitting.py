@@ -36,7 +36,9 @@ def with_fitted_trips(read: Callable[..., ImportedNetwork], given: Mapping[str, 
     routing = one_of(given["routing"], option("routing"), ROUTINGS)
     hold_out = checked_hold_out(USUAL_HOLD_OUT if given["hold_out"] is None else given["hold_out"], option("hold_out"))
     period = None if given["period"] is None else positive(given["period"], option("period"))
-    settings = instance(given["fit_options"] or {}, Mapping, "fit_options", "a dict, such as {'dt': 5}")
+    settings: Mapping[str, Any] = instance(
+        given["fit_options"] or {}, Mapping, "fit_options", "a dict, such as {'dt': 5}"
+    )
     for name in settings:
         one_of(name, "A key of fit_options", _SETTINGS)
     same = {"destinations": True, "free_routes": False, "seed": None, "period": None, "routing": "free-flow"}

@@ -53,4 +53,4 @@ class Capacities:
             by_turn[:, legs.named_turns([key])] if key[1] else self.saturation[legs.road_number[key[0]]]
             for key in gauges
         )
-        return 1 / np.array([each.data.max() for each in own])
+        return np.array([1 / each.data.max() for each in own])

@@ -19,7 +19,7 @@ COLUMNS, OPTIONAL = ("road", "to_road", "start", "end", "count", "speed"), ("sit
 WARM_UP = 900.0  # s; before counts that begin with traffic already on the roads
 GOOD_GEH = 5.0
 _TIME_OF_DAY = 7200.0  # s; counts that begin later are on the clock of the day, and not of a run
-_MOST_BY_LANE, _MOST_OF_CAPACITY = 2600.0, 1.5  # veh/h and a ratio; a count above both is an error
+_MOST_BY_LANE, _MOST_OF_CAPACITY = 2600.0, 2.5  # veh/h and a ratio; a count above both is an error
 _FEWEST_SITES = 3
 
 
@@ -85,7 +85,7 @@ def _refuse_impossible(table: pd.DataFrame, network: Network) -> None:
     most = [max(_MOST_OF_CAPACITY * road.capacity, by_lane * road.lanes) for road in roads]
     hours = (table["end"] - table["start"]) / units.long_time
     if (excess := table["count"] / (most * hours + 5)).max() > 1:
-        row = int(excess.idxmax())
+        row = int(excess.fillna(0).to_numpy().argmax())
         road, count = roads[row], table["count"][row]
         raise InputError(
             f"{descriptions_of(network).label(road.name)} cannot carry its count of {count:,.6g} in "
@@ -147,7 +147,7 @@ def as_simulated(counts: pd.DataFrame, result: Result) -> tuple[Array, Array]:
         road = result[name]._passage
         if passed := road.exited if to is None else getattr(road.turn(to), "passed", None):
             vehicles[rows] = passed(end[rows]) - passed(start[rows])
-        for row in np.compress(has_speed[rows], rows):
+        for row in filter(has_speed.__getitem__, rows):
             span = start[row], end[row]
             time = road.initial * (end[row] - start[row]) + road.entered.area(*span) - road.exited.area(*span)
             distance = road.length * (road.entered.gain(*span) + road.exited.gain(*span)) / 2

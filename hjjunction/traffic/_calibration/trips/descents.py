@@ -71,7 +71,7 @@ class Search:
         self._lengths = np.array([road.length for road in network.roads.values()]) / network._units.speed_factor
         self._empty = Times.steady(Prices(pooled(network, flows=Flows()), legs).free_times, t_end)
         self._measured = self._empty.as_measured(counts, legs, self._lengths)
-        self.first_paths = router.first_paths()
+        self.first_paths = router.paths(prior.trips / prior.trips.mean(), when_empty=True)
         trips, counted = prior.trips[router.pair] * router.share[:, None], counts["count"].to_numpy()
         seen = self.first_paths.matrix(self._gauges, self._empty, edges)[0] @ trips.ravel()
         known = (seen > 0) & ~np.isnan(counted)
@@ -99,7 +99,7 @@ class Search:
         """The counts of vehicles that no route passes."""
         used = np.asarray(paths.loads().sum(axis=1)).ravel()[self._gauges.number >= 0]
         is_passed = self._gauges.rows @ used.repeat(self._gauges.edges.size - 1) > 0
-        return self._counts[~is_passed & (self._counts["count"] > 0)]
+        return self._counts.iloc[np.flatnonzero(~is_passed & (self._counts["count"] > 0))]
 
     def capacities(self, vehicles: Array) -> Capacities:
         return Capacities(self._network, self._router.legs, vehicles, self._edges[-1])
@@ -112,7 +112,7 @@ class Search:
                 "a prior whose trips use those roads."
             )
         factors, self._report = self._factors, report
-        paths = self._router.routed(factors.trips(factors.start)).paths
+        paths = self._router.paths(factors.trips(factors.start))
         first, meets = paths.matrix(self._gauges, self._measured, self._edges, self._queues)
         light = self._light(paths, first, meets)
         unlimited = factors.solve(first, light[0].unknowns)
@@ -191,7 +191,7 @@ class Search:
             if busy.any() and not road.blockers:
                 part = np.clip(passed[busy].max() / wanted[busy].max(), _LOWERED, 1.0)
                 found[index] = part * saturation[index, busy].max()
-        return np.maximum(found, 0.1)
+        return np.asarray(np.maximum(found, 0.1))
 
 
 def _cost(trial: Trial) -> float:

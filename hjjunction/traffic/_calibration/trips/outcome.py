@@ -18,7 +18,7 @@ from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._results.result import Result
 
 _EQUALLY = 2.0  # the ratio of two costs that the errors of real counts and maps could reverse
-_CLEARLY, _CLEAR_GAIN = 1.2, 50.0  # the ratio and the further cost by which a run with queues rules out one without
+_CLEARLY, _CLEAR_GAIN = 1.15, 50.0  # the ratio and the further cost by which a run with queues rules out one without
 _SCORES = {
     "held out": "held-out sites, predicted",
     "mean count": "  by guessing the mean count",
@@ -118,19 +118,19 @@ def warn_of_doubts(
     )
     flows = by_counter(counts, "simulated", hour)
     load = flows["count"] / hour / capacities.of(flows.index)
-    gauges = flows.reset_index().replace({"to_road": {"": None}})
+    gauges = flows.reset_index()
     warn_of(
         gauges[((load > 1.02) & (flows["flow"] < 0.98 * flows["count"])).to_numpy()],
         network,
         "count[s] [is|are] more than [its|their] road or signal can pass",
         "No demand can mend that. Check the lanes, the capacity and the timing there.",
     )
-    if (good := found.loc["fitted", "geh_under_5"]) < 0.85:
+    if (good := found["geh_under_5"]["fitted"]) < 0.85:
         warn(
             f"Only {good:.0%} of the fitted counters have a GEH under {GOOD_GEH:g}. The counts may contradict each "
             "other, or the map's routes or capacities may be wrong."
         )
-    if len(found) > 1 and found.loc["held out", "nrmse"] >= found.loc["mean count", "nrmse"]:
+    if len(found) > 1 and found["nrmse"]["held out"] >= found["nrmse"]["mean count"]:
         warn("The held-out sites were predicted no better than by the mean count. Do not trust the uncounted roads.")
     light, free = trials["light"], trials["free"]
     if light.cost > _CLEARLY * free.cost + _CLEAR_GAIN:  # the counts show the queues

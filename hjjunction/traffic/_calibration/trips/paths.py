@@ -31,7 +31,7 @@ class Times(NamedTuple):
 
     @property
     def t(self) -> Array:
-        return self.spacing * np.arange(self.table.shape[1])
+        return np.asarray(self.spacing * np.arange(self.table.shape[1]))
 
     def as_run(self, result: Result, legs: Legs) -> "Times":
         """These times of empty roads, with a run's delays. Who had not left by its end leaves a little later."""
@@ -99,7 +99,7 @@ class Paths:
         upto = (upto - np.append(0.0, upto)[forks.starts][fork[forks.order]])[np.argsort(forks.order)]
         least = sizes.sum() / _MOST_BRANCHES / np.maximum(sizes, 1e-100)
         way, leg, stream, share = starts
-        alive = np.arange(way.size)
+        alive, targets = np.arange(way.size), legs.target[turns].astype(np.intp)
         while alive.size and len(self.steps) <= 2 * legs.roads:
             parent, branch = forks.members(keys.searchsorted(stream * legs.count + leg))
             splits, draw = (share > least[way])[parent], random.random(way.size)[parent]
@@ -112,7 +112,7 @@ class Paths:
             )
             self.steps.append(Step(alive[parent], turns[branch], way, share))
             alive = np.flatnonzero(~legs.is_exit[turns[branch]])
-            way, stream, share, leg = way[alive], stream[alive], share[alive], legs.target[turns[branch[alive]]]
+            way, stream, share, leg = way[alive], stream[alive], share[alive], targets[branch[alive]]
 
     def loads(self) -> Any:
         """By turn and way, the part of the trips that takes the turn."""
@@ -141,7 +141,7 @@ class Paths:
             passing = np.maximum.accumulate(t[hits], axis=1)
             row, slot, bin_, part = _overlaps(passing[:, :-1], passing[:, 1:] + 1e-6, gauges.edges)
             places = gauges.number[turn[hits]][row] * bins + bin_, way[hits][row] * intervals + slot // slots
-            seen += csr_matrix((part * share[hits][row] / slots, places), shape)
+            seen = seen + csr_matrix((part * share[hits][row] / slots, places), shape)
         meets = (meets[:, :-1] + meets[:, 1:]) / 2
         return gauges.rows @ seen, meets.reshape(self.ways, intervals, slots).mean(axis=2)
 
@@ -161,8 +161,8 @@ class Gauges:
     """The turns that are counted, alone or with their road. `rows` adds (turn, bin of time) up to each count."""
 
     def __init__(self, counts: pd.DataFrame, legs: Legs) -> None:
-        self.edges = np.union1d(counts["start"], counts["end"])
-        turns = [
+        self.edges: Array = np.union1d(counts["start"], counts["end"])
+        turns: list[Any] = [
             legs.named_turns([(road, to)]) if to else np.arange(*legs.first_turn[legs.road_number[road] + np.arange(2)])
             for road, to in zip(counts["road"], counts["to_road"], strict=True)
         ]

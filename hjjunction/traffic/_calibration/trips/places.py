@@ -46,11 +46,11 @@ def map_places(network: Network, junctions: Collection[str]) -> dict[str, tuple[
     for node in _ends(network, legs, neighbours, is_slow):
         sizes[node] = sizes_of(network, [legs.nodes[node]]) if extent[part[node]] >= 0.1 * extent.max() else 0.0
     sizes[sizes < np.maximum(_LEAST_END * sizes.max(axis=0), np.sort(sizes, axis=0)[-_MOST_ENDS:][0])] = 0.0
-    is_end = sizes.any(axis=1)
+    is_end: Any = sizes.any(axis=1)
 
     streets = length * ~(is_end[legs.tails] | is_end[legs.heads]) * (is_slow | (is_end.sum() < 2))
     streets *= part[legs.tails] == extent.argmax()
-    frontage = np.bincount(legs.tails, streets, count) + np.bincount(legs.heads, streets, count)
+    frontage: Any = np.bincount(legs.tails, streets, count) + np.bincount(legs.heads, streets, count)
     may_be = (frontage > 0) & ((neighbours != 2) | (is_end.sum() < 2))
     may_be[[legs.node_number[node] for node in (*junctions, *dead_ends(network))]] = False
     if (plain := may_be & ~np.isin(legs.nodes, list(signals(network)))).any():
@@ -94,4 +94,5 @@ def _clusters(graph: Any, frontage: Array, candidates: Indices) -> Array:
     for _ in range(min(_MOST_CLUSTERS, candidates.size)):
         chosen.append(int((np.minimum(times, nearest) * weights).sum(axis=1).argmin()))
         nearest = np.minimum(nearest, times[chosen[-1]])
-    return np.bincount(candidates[chosen][times[chosen].argmin(axis=0)], weights, frontage.size) / weights.sum()
+    centres = candidates[chosen][times[chosen].argmin(axis=0)]
+    return np.asarray(np.bincount(centres, weights, frontage.size) / weights.sum())

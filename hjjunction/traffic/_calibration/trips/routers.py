@@ -43,21 +43,23 @@ class Router:
         self.legs = Legs.of(network)
         self.pair, self.share = np.arange(prior.origins.size), np.ones(prior.origins.size)  # by way
 
-    def first_paths(self) -> Paths:
-        """Those on empty roads."""
-        return self._assigned(self._prior.trips / self._prior.trips.mean(), "free-flow").paths
+    def paths(self, trips: Array, when_empty: bool = False) -> Paths:
+        """Routes depend only on each pair's total."""
+        return self._assigned(trips.sum(axis=1, keepdims=True), "free-flow" if when_empty else self._routing).paths
 
     def routed(self, trips: Array) -> Routed:
         return self._assigned(trips, self._routing)
 
     def _table(self, trips: Array) -> pd.DataFrame:
+        """`trips` may also be for one interval, which is then the whole period."""
         prior, (pairs, intervals) = self._prior, trips.shape
+        edges = self._edges if intervals > 1 else self._edges[[0, -1]]
         names = np.array(prior.names, object)
         columns = {
             "origin": names[prior.origins].repeat(intervals),
             "destination": names[prior.destinations].repeat(intervals),
         }
-        columns |= {"start": np.tile(self._edges[:-1], pairs), "end": np.tile(self._edges[1:], pairs)}
+        columns |= {"start": np.tile(edges[:-1], pairs), "end": np.tile(edges[1:], pairs)}
         return pd.DataFrame(columns | {"trips": np.maximum(trips.ravel().round(_DIGITS), 10.0**-_DIGITS)})
 
     def _assigned(self, by_pair: Array, routing: Routing) -> Routed:
@@ -116,9 +118,9 @@ class RouteFitter(Router):
         for own in given:
             if own.route and own[:2] in pair_of:
                 roads = [legs.road_number[road] for road in own.route]
-                leg = legs.roads + legs.tails[roads[0]]
-                found += [np.array([[pair_of[own[:2]]], [leg], [len(streams)], [_DRAWS]])]
-                streams.append(Choices.steady(legs.turns([leg, *roads], [*roads, legs.roads]), 1.0))
+                origin_leg = legs.roads + legs.tails[roads[0]]
+                found += [np.array([[pair_of[own[:2]]], [origin_leg], [len(streams)], [_DRAWS]])]
+                streams.append(Choices.steady(legs.turns([origin_leg, *roads], [*roads, legs.roads]), 1.0))
         *columns, weight = np.concatenate(found, axis=1)
         pair, leg, stream = (column.astype(np.intp) for column in columns)
 
@@ -131,7 +133,7 @@ class RouteFitter(Router):
         self.pair, self._leg, self._paths = pair[first], leg[first], followed(first)
         self.share = np.bincount(way, weight) / np.bincount(pair, weight)[self.pair]
 
-    def first_paths(self) -> Paths:
+    def paths(self, trips: Array, when_empty: bool = False) -> Paths:
         return self._paths
 
     def routed(self, trips: Array) -> Routed:
