@@ -58,10 +58,11 @@ def finished(parts: list[Rows], choice: Choice) -> pd.DataFrame:
         [own if isinstance(own, str) and own else None for own in table["to_road"]], dtype=object
     )
     keys = ["road", "to_road", "start", "end", *(["site"] if "site" in table else [])]
-    if (again := table[table["count"].notna()].duplicated(keys)).any():
+    counted = table[table["count"].notna()]
+    if again := counted["road"][counted.duplicated(keys)].tolist():
         warn(
-            f"{source}: {how_many(again.sum(), 'count[s] [repeats|repeat]')} the road and the time of another, and all "
-            f"were kept as measurements of the same traffic. The first is on {table['road'][again[again].index].iloc[0]!r}. If "
+            f"{source}: {how_many(len(again), 'count[s] [repeats|repeat]')} the road and the time of another, and all "
+            f"were kept as measurements of the same traffic. The first is on {again[0]!r}. If "
             "they are parts of it, tell them apart in a column 'lane' or 'class', which adds them up."
         )
     zero = parts[0].zero
