@@ -1,7 +1,7 @@
 """A run of whole vehicles: its state, and all that changes it."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,64 @@ _GROWING = {"heap": "events", "slots": "slots", "passages": "passages", "switche
 _TREES = 2**26  # numbers, for the times to all goals
 
 
-class VehicleRun:
+class Running:
+    """The engine and its arrays, without the town that they came from."""
+
+    def __init__(self, arrays: dict[str, Any], t_end: float) -> None:
+        self.arrays, self.t, self.t_end = arrays, 0.0, t_end
+        self._engine: Engine | None = None
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            self._engine = Engine(self.arrays)
+        return self._engine
+
+    def count(self, name: str) -> int:
+        return int(self.arrays["now"][name][0])
+
+    def in_use(self, name: str) -> Any:
+        return self.arrays[name][: self.count(_GROWING[name])]
+
+    def __getstate__(self) -> dict[str, Any]:
+        spare = 2 * Engine.spare(self.overflow.size)
+        trimmed = {name: grown(own := self.in_use(name), own.size, own.size + spare) for name in _GROWING}
+        return vars(self) | {"arrays": self.arrays | trimmed, "_engine": None}
+
+    def advance(self, until: float, report: Report | None = None) -> None:
+        """`report` is told of the whole seconds that have gone by."""
+        until = min(until, self.t_end)
+        while self.t < until:
+            stop = min(until, self.t + self.t_end / 100) if report else until
+            while not self.engine.advance(stop, _SLICE):
+                self._make_room()
+                stop_if_cancelled()
+            gone, self.t = int(stop) - int(self.t), stop
+            if report:
+                report(gone)
+
+    @property
+    def overflow(self) -> Any:
+        """By lane, the most vehicles that it held beyond its room."""
+        return self.arrays["lanes"]["overflow"]
+
+    def _make_room(self) -> None:
+        spare = Engine.spare(self.overflow.size)
+        for name, counter in _GROWING.items():
+            if (used := self.count(counter)) + spare > self.arrays[name].size:
+                self._engine = None
+                self.arrays[name] = grown(self.arrays[name], used, 2 * (used + spare))
+
+    def fork(self, tables: Mapping[str, Any]) -> "Running":
+        """Of one that has not advanced yet: a copy, in which these tables replace its own."""
+        arrays = {}
+        for name, own in (self.arrays | tables).items():
+            used = self.count(_GROWING[name]) if name in _GROWING else own.size
+            arrays[name] = grown(own.ravel(), used, own.size).reshape(own.shape)
+        return Running(arrays, self.t_end)
+
+
+class VehicleRun(Running):
     """One day in a town. In pieces it gives the same bits as in one, and so does a copy.
 
     Attributes
@@ -38,18 +95,19 @@ class VehicleRun:
         By node, each time from which a controller set its signal, with the program.
     """
 
-    def __init__(self, town: Town, seed: Any, is_even: bool, overflow: bool = False, is_logged: bool = True) -> None:
-        self.town, self.t = town, 0.0
+    def __init__(
+        self, town: Town, seed: Any, is_even: bool, overflow: bool = False, is_logged: bool = True, jitter: float = 0.0
+    ) -> None:
+        self.town = town
         lane, left, road = town.at_first()
-        self.day: Day = draw_day(town.demand, town.schedules, road, seed, is_even, town.platoon)
+        self.day: Day = draw_day(town.demand, town.schedules, road, seed, is_even, town.platoon, jitter)
         self.restrictions = {road: own.copy() for road, own in town.lanes.restrictions.items()}
         self.plans: dict[str, list[tuple[float, int]]] = {}
         self._meters = {town.legs.road_number[road]: rate for road, rate in town.network.meters.items()}
         self._with_bays, self._lights = town.with_bays.copy(), town.lights
-        self.arrays = self._arrays(is_even, overflow, is_logged)
+        super().__init__(self._arrays(is_even, overflow, is_logged), town.t_end)
         self._place(lane, left)
         self.first_lanes, self.first_left = lane, left
-        self._engine: Engine | None = None
         self.engine.start()
 
     def _arrays(self, is_even: bool, overflow: bool, is_logged: bool) -> dict[str, Any]:
@@ -134,47 +192,6 @@ class VehicleRun:
         if chains:
             self.arrays["slots"] = np.concatenate([*chains, self.arrays["slots"]])
         now["departed"] = lane.size
-
-    @property
-    def engine(self) -> Engine:
-        if self._engine is None:
-            self._engine = Engine(self.arrays)
-        return self._engine
-
-    def count(self, name: str) -> int:
-        return int(self.arrays["now"][name][0])
-
-    def in_use(self, name: str) -> Any:
-        return self.arrays[name][: self.count(_GROWING[name])]
-
-    def __getstate__(self) -> dict[str, Any]:
-        spare = 2 * Engine.spare(self.overflow.size)
-        trimmed = {name: grown(own := self.in_use(name), own.size, own.size + spare) for name in _GROWING}
-        return vars(self) | {"arrays": self.arrays | trimmed, "_engine": None}
-
-    def advance(self, until: float, report: Report | None = None) -> None:
-        """`report` is told of the whole seconds that have gone by."""
-        until = min(until, self.town.t_end)
-        while self.t < until:
-            stop = min(until, self.t + self.town.t_end / 100) if report else until
-            while not self.engine.advance(stop, _SLICE):
-                self._make_room()
-                stop_if_cancelled()
-            gone, self.t = int(stop) - int(self.t), stop
-            if report:
-                report(gone)
-
-    @property
-    def overflow(self) -> Any:
-        """By lane, the most vehicles that it held beyond its room."""
-        return self.arrays["lanes"]["overflow"]
-
-    def _make_room(self) -> None:
-        spare = Engine.spare(self.overflow.size)
-        for name, counter in _GROWING.items():
-            if (used := self.count(counter)) + spare > self.arrays[name].size:
-                self._engine = None
-                self.arrays[name] = grown(self.arrays[name], used, 2 * (used + spare))
 
     def rings(self, t: float, wait: float) -> list[list[int]]:
         """The lanes that each wait for room in the next, which is full of vehicles, and have done so for a time."""

@@ -42,12 +42,22 @@ class Day:
     lost_depart: Array
 
 
-def draw_day(demand: Demand, schedules: RunTables, starting_on: Ids, seed: Any, is_even: bool, platoon: float) -> Day:
-    """`starting_on` has the road of each vehicle that is there at t = 0."""
+def draw_day(
+    demand: Demand,
+    schedules: RunTables,
+    starting_on: Ids,
+    seed: Any,
+    is_even: bool,
+    platoon: float,
+    jitter: float = 0.0,
+) -> Day:
+    """`starting_on` has the road of each vehicle that is there at t = 0. Listed times move by about `jitter`."""
     chance, batches = np.random.default_rng(seed), demand.batches
     is_listed = np.array([isinstance(own, Timetable) for own in demand.profiles], bool)[batches["profile"]]
     flowing = _flows(demand, np.flatnonzero(~is_listed), schedules, chance, is_even, platoon)
     listed = _listed(demand, np.flatnonzero(is_listed), chance, is_even, platoon)
+    if jitter:
+        listed[1][:] = _jittered(listed[1], jitter, schedules.t_end, chance)
     batch, depart, mix = (np.concatenate(both) for both in zip(flowing, listed, strict=True))
     order = np.argsort(depart, kind="stable")[: np.count_nonzero(depart < schedules.t_end)]
     is_lost = batches["stream"][batch[order]] == NONE
@@ -70,6 +80,12 @@ def draw_day(demand: Demand, schedules: RunTables, starting_on: Ids, seed: Any, 
     if demand.searches:
         _draw_guides(day, demand, chance)
     return day
+
+
+def _jittered(times: Array, spread: float, t_end: float, chance: Generator) -> Array:
+    """They are reflected at the ends of the run, so that none is lost."""
+    moved = (times + spread * chance.standard_normal(times.size)) % (2 * t_end)
+    return np.where(times < t_end, np.minimum(moved, 2 * t_end - moved), times)
 
 
 def _check_size(vehicles: float) -> None:

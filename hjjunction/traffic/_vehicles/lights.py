@@ -44,9 +44,9 @@ class Lights:
         tables = self._programs, self._stages, self._switched, self._lights
         return {name: own.array for name, own in zip(("programs", "stages", "switched", "lights"), tables, strict=True)}
 
-    def green_shares(self) -> tuple[Any, Any]:
+    def green_shares(self, stages: Records) -> tuple[Any, Any]:
         """Turns, and the part of the time for which each has green if every stage is at its least."""
-        stages, lights, shares = self._stages.array, self._lights.array, [np.zeros(0)]
+        lights, shares = self._lights.array, [np.zeros(0)]
         for first, count, _, turns, *_ in self._programs.array.tolist():
             own = stages[first : first + count]
             green = lights[own["first_light"][0] :][: count * turns].reshape(count, turns) & GREEN > 0

@@ -1,6 +1,6 @@
 """A network's tables for the engine of whole vehicles, and the changes that its schedules make to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.roads import check_density
 from hjjunction.traffic._routing.legs import BANNED, U_TURN
 from hjjunction.traffic._vehicles import rules
-from hjjunction.traffic._vehicles.day import kinds_of
+from hjjunction.traffic._vehicles.day import grown, kinds_of
 from hjjunction.traffic._vehicles.demand import Demand
 from hjjunction.traffic._vehicles.gaps import Gaps
 from hjjunction.traffic._vehicles.lanes import CELLS, ORIGIN, SINK, Lanes
@@ -146,8 +146,28 @@ class Town:
         self.first_spare_signal = count  # each node has one after those
         self.signals = records(SIGNAL, count + controlled * len(self.legs.nodes), program=NONE, following=NONE)
         table["closes_at"][table["signal"] != NONE] = table["yellow_at"][table["signal"] != NONE] = -NEVER
-        turns, shares = lights.green_shares()
-        table["work"][turns] /= np.maximum(shares, 0.05)
+        self._work_in_green = table["work"].copy()
+        self._set_work(table, lights.arrays()["stages"])
+
+    def _set_work(self, table: Records, stages: Records) -> None:
+        turns, shares = self.lights.green_shares(stages)
+        table["work"][turns] = self._work_in_green[turns] / np.maximum(shares, 0.05)
+
+    def retimed(self, timings: Iterable[tuple[str, float, list[float]]]) -> dict[str, Records]:
+        """The tables that differ if the first programs at some nodes, of fixed times, get these offsets and stages.
+
+        Informed drivers still expect the waits of the town's own programs.
+        """
+        own, starts = self.lights.arrays(), self.changes[self.changes["kind"] == OF_PROGRAM][::-1]
+        programs, stages = own["programs"].copy(), own["stages"].copy()
+        firsts = dict(zip(starts["index"].tolist(), starts["values"][:, 0].tolist(), strict=True))
+        for node, offset, durations in timings:
+            program = programs[int(firsts[self.owners[node]])]
+            shown = stages[program["first_stage"] :][: program["stages"]]
+            shown["least"] = shown["greatest"] = durations[: shown.size]
+            program["offset"], program["cycle"] = offset, sum((shown["least"] + shown["all_red"]).tolist())
+        self._set_work(turns := grown(self.turns.table, self.turns.table.size, self.turns.table.size), stages)
+        return {"programs": programs, "stages": stages, "turns": turns}
 
     def restricted(self, table: Records, road: int, restrictions: list[Restriction]) -> Iterator[Change]:
         """Bays have no length, so nothing restricts them. They keep the room that they took."""
