@@ -1,4 +1,4 @@
-"""Many simulations at once: sweeps and Monte Carlo studies, on threads, processes or a Dask cluster."""
+"""Many simulations at once: sweeps, Monte Carlo studies and days, on threads, processes or a Dask cluster."""
 
 import dataclasses
 import itertools
@@ -11,14 +11,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hjjunction import io
-from hjjunction._base.checks import instance, listed, sequence, suggestion
+from hjjunction._base.checks import finite, instance, listed, sequence, suggestion, whole
 from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction._base.isolation import Template, fingerprint
 from hjjunction._engine.running import progress_bar
 from hjjunction._engine.workers import pool_on
 from hjjunction.traffic import Network, Result, Summary, simulate
+from hjjunction.traffic._results.days import Days, Period
+from hjjunction.traffic._run.days import DayRunner, seeds_of
 
-__all__ = ["run"]
+__all__ = ["Days", "replicate", "run"]
 
 _Member: TypeAlias = Network | io.Scenario | str | os.PathLike[str]
 _FIGURES = [*(field.name for field in dataclasses.fields(Summary)), "gridlock_time"]
@@ -73,9 +75,7 @@ def run(
     >>> ensemble.run(road, {"demand": [1200, 2400]}, t_end=600)["waiting"].round(6).tolist()
     [0.0, 100.0]
     """
-    for name in options:
-        if name not in (known := set(signature(simulate).parameters) - {"network"}):
-            raise InputError(f"simulate has no option {name!r}. {suggestion(name, known)}")
+    _check_names(options)
     if measure is not None:
         instance(measure, Callable, "measure", "a function from a Result to a dict")
     # Each run has one thread, and saves nothing that nobody will read.
@@ -88,16 +88,90 @@ def run(
         rows = pool.run([job.row for job in jobs], on_failure=_failure)
 
     if shared and any(job.ran_here for job in jobs):
-        warn(
-            f"The runs shared what cannot be copied ({listed(shared)}), so the table may depend on their order. "
-            "Make it inside the run, such as at the controller's first call."
-        )
+        _warn_of_shared(shared)
     measured = [name for row in rows for name in row if name not in _NOTES]
     columns = list(dict.fromkeys([*(name for label in labels for name in label), *_FIGURES, *measured, *_NOTES]))
     if failed := [row["error"] for row in rows if row["error"]]:
         warn(f"{len(failed)} of {len(rows)} runs failed; see the column 'error'. The first: {failed[0]}")
     table = pd.DataFrame([label | row for label, row in zip(labels, rows, strict=True)], columns=columns)
     return table.astype(dict.fromkeys(_FIGURES, float))
+
+
+def replicate(
+    network: _Member,
+    t_end: float | None = None,
+    days: int = 30,
+    seed: int | None = None,
+    *,
+    periods: Iterable[tuple[float, float | None]] = (),
+    executor: Executor | Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Days:
+    """Run many days of whole vehicles, for means with standard errors. The figures do not depend on the executor.
+
+    A day's vehicles depend only on `seed`, on the day's number and on the demand, so two plans meet the same days.
+    Each day has its own copy of a ``controller``.
+
+    Parameters
+    ----------
+    network : Network, Scenario or path
+        A scenario runs as whole vehicles, whatever its own scheme.
+    t_end : float, optional
+        The length (s) of a day; by default the scenario's.
+    days : int
+        At least 2. Four times as many halve the errors.
+    seed : int, optional
+        Which days are drawn; by default the scenario's, or 0. The first day is that of `simulate` with this seed.
+    periods : sequence of (start, end)
+        The periods (s) for which you will want tables, besides the whole run. Any other runs the days again.
+    executor, progress
+        As for `run`.
+    **options
+        For `hjjunction.traffic.simulate`, such as ``platoon``. They replace a scenario's own settings.
+    """
+    _check_names(options)
+    if options.setdefault("scheme", "vehicles") != "vehicles":
+        raise InputError(f"replicate needs scheme='vehicles', not {options['scheme']!r}: a fluid's days are all alike.")
+    scenario = _as_scenario(network)
+    given = {name: value for name, value in (("t_end", t_end), ("seed", seed)) if value is not None}
+    settings = scenario._settings(options | given)
+    if settings["t_end"] is None:
+        raise InputError("replicate needs t_end, the length of a day. Give it, or set it under [run] (--t-end).")
+    days, wanted = (
+        whole(days, "days", least=2),
+        dict.fromkeys([(0.0, None), *map(_period, sequence(periods, "periods"))]),
+    )
+    if shared := _template(options.get("controller"), None)[1]:
+        _warn_of_shared(shared)
+    runner = DayRunner(scenario.network, settings)
+    seeds = seeds_of(runner.drawing.seed, days)
+    return Days(runner, runner.t_end, seeds, runner.figures(seeds, list(wanted), executor, progress))
+
+
+def _period(given: Any) -> Period:
+    if len(times := sequence(given, "Each of periods")) != 2:
+        raise InputError(f"Each of periods must be a pair (start, end), not {given!r}.")
+    return finite(times[0], "A period's start"), None if times[1] is None else finite(times[1], "A period's end")
+
+
+def _check_names(options: Mapping[str, Any]) -> None:
+    for name in options:
+        if name not in (known := set(signature(simulate).parameters) - {"network"}):
+            raise InputError(f"simulate has no option {name!r}. {suggestion(name, known)}")
+
+
+def _as_scenario(member: Any) -> io.Scenario:
+    if isinstance(member, (str, os.PathLike)):
+        return io.read_scenario(member)
+    return member if isinstance(member, io.Scenario) else io.Scenario(member)
+
+
+def _warn_of_shared(shared: list[str]) -> None:
+    warn(
+        f"The runs shared what cannot be copied ({listed(shared)}), so the table may depend on their order. "
+        "Make it inside the run, such as at the controller's first call."
+    )
 
 
 def _members(scenarios: Any, grid: Any) -> tuple[list[dict[str, Any]], list[Any]]:
@@ -160,14 +234,12 @@ class _Job:
         return figures | {"warnings": " ".join(warnings)}
 
     def _figures(self) -> dict[str, Any]:
-        member = self.member(**self.label) if callable(self.member) else self.member
-        if isinstance(member, (str, os.PathLike)):
-            member = io.read_scenario(member)
+        scenario = _as_scenario(self.member(**self.label) if callable(self.member) else self.member)
         options, measure, twin = self.options, self.measure, None
         if self.template is not None:
             controller, twin = self.template.copy()
             options, before = options | {"controller": controller}, fingerprint(twin)
-        result = (member if isinstance(member, io.Scenario) else io.Scenario(member)).simulate(**options)
+        result = scenario.simulate(**options)
         if twin is not None and fingerprint(twin) != before:  # it holds something that the controller changed
             measure = twin
         own = {} if measure is None else measure(result)

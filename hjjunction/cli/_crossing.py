@@ -13,6 +13,7 @@ from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction._base.plurals import how_many
 from hjjunction.cli import _run
 from hjjunction.cli._common import Command, encoding_option, needing_memory, output_options, reading, threads_option
+from hjjunction.cli._days import Draws, days_option, drawing_options, scheme_option, seed_option
 from hjjunction.cli._flags import given_flags, naming_idle_flags
 from hjjunction.cli._movements import write_movements
 from hjjunction.cli._output import Files, staged_output
@@ -89,6 +90,10 @@ def _named_option(
 @click.option(
     "--by-interval/--no-by-interval", default=None, help="Turn as in each interval, or as in the whole period [each]."
 )
+@scheme_option
+@days_option
+@seed_option
+@drawing_options
 @encoding_option
 @threads_option
 @output_options("out/NAME")
@@ -98,6 +103,8 @@ def crossing(path: Path, control: str, out: Path | None, overwrite: bool, quiet:
     COUNTS is a table in text or in a workbook, with movements such as NBL or "Northbound Left". Repeat --lanes,
     --pocket, --phasing, --green and --length for each name, or put commas between them: --pocket EBL=60,WBL=45.
     """
+    draws = Draws.take_from(options)
+    del options["seed"]
     with staged_output(out, path.resolve().stem, _FILES, overwrite, [path]) as output:
         output.expect("intersections.csv")
         with naming_idle_flags(), reading(path):
@@ -106,8 +113,10 @@ def crossing(path: Path, control: str, out: Path | None, overwrite: bool, quiet:
         if network.period > _DAY:
             raise InputError(f"{path} runs for {network.period / 3600:g} hours. Choose one day with --day.")
         with needing_memory("run it", "Choose a shorter time with --period."):
-            scenario, result = _run_until_clear(network, not quiet)
-            table, tables = network.table(result), RunTables(result, 0.0)
+            draws.expect(draws.applied(io.Scenario(network)), output)
+            scenario, tables = _run_until_clear(network, draws, not quiet)
+            result, source = tables.result, tables.days or tables.result
+            table = network.table(source)
             io.write_scenario(output / "scenario.toml", scenario)
             write_csv(counts.reset_index(drop=counts.index.name is None), output / "volumes.csv")
             write_csv(table.round(6).reset_index(), output / "service_levels.csv")
@@ -117,6 +126,11 @@ def crossing(path: Path, control: str, out: Path | None, overwrite: bool, quiet:
     in_car_units = counts.filter(like="heavy").size or given_flags(["pce"])
     levels = _levels(table, "car units" if in_car_units else "vehicles")
     click.echo(f"{_what_was_counted(counts, network)}\n{_control(network, control)}\n\n{levels}")
+    if result._vehicles:
+        days = f"the means of {draws.days} days" if draws.days else "for one day"
+        click.echo(f"\nThese figures are {days} of whole vehicles.")
+    elif control in ("stop", "roundabout") and (advice := draws.advice(scenario)):
+        click.echo(advice[1:])
     folder = output.folder
     click.echo(
         f"\nTables, the scenario and the stored result are in {folder}\nOpen {folder / 'report.html'} in a browser."
@@ -139,19 +153,19 @@ def _build(counts: "pd.DataFrame", control: Any, options: dict[str, Any]) -> "In
     return network
 
 
-def _run_until_clear(network: "Intersection", progress: bool) -> tuple["io.Scenario", "traffic.Result"]:
+def _run_until_clear(network: "Intersection", draws: Draws, progress: bool) -> tuple["io.Scenario", RunTables]:
     """Vehicles that are still queuing at the end would leave part of their delay uncounted."""
     for spare in _TIMES_TO_CLEAR:
-        scenario = io.Scenario(network, network.period + spare)
+        scenario = draws.applied(io.Scenario(network, network.period + spare))
         with warnings_collected() as said:
-            result = scenario.simulate(progress=progress)
-        if (left := result.summary.on_roads + result.summary.waiting) < 0.5:
+            tables = draws.tables(scenario, 0.0, progress)
+        if (left := tables.summary.on_roads + tables.summary.waiting) < 0.5:
             break
     else:
         said.append(f"{how_many(left, 'vehicle[s]')} had not left {spare / 3600:.1f} h after the count.")
     for message in said:
         warn(message)
-    return scenario, result
+    return scenario, tables
 
 
 def _what_was_counted(counts: "pd.DataFrame", network: "Intersection") -> str:
@@ -194,10 +208,13 @@ def _levels(table: "pd.DataFrame", counted: str) -> str:
     shown = {
         "vehicles": (counted, "{:,.0f}"),
         "delay": ("delay (s)", "{:,.1f}"),
+        "delay_error": ("±", "{:,.1f}"),
         "level_of_service": ("level", "{}"),
         "saturation": ("saturation", "{:.2f}"),
         "back_of_queue": (f"back of queue ({length})", "{:,.0f}"),
+        "queue_95": (f"95% queue ({length})", "{:,.0f}"),
     }
+    shown = {name: own for name, own in shown.items() if name in table}
     cells = table.assign(
         **{heading: table[name].map(form.format, na_action="ignore") for name, (heading, form) in shown.items()}
     )

@@ -55,7 +55,7 @@ import_options = together(
     click.option(
         "--synthetic", is_flag=True, default=None, help="Make up the trips and signal timings that are missing."
     ),
-    click.option("--seed", type=int, metavar="N", help="Of the synthetic trips [0]."),
+    click.option("--seed", type=int, metavar="N", help="Of the synthetic trips, and of whole vehicles [0]."),
     click.option("--period", type=float, metavar="S", help="Seconds over which the trips set off [3600]."),
     click.option(
         "--routing",

@@ -25,6 +25,7 @@ from hjjunction.cli._common import (
     threads_option,
     together,
 )
+from hjjunction.cli._days import DAY_FILES, Draws, days_option, drawing_options, scheme_option, write_days
 from hjjunction.cli._fit import FIT_FILES, fit_files, write_fit
 from hjjunction.cli._flags import naming_idle_flags
 from hjjunction.cli._import_options import import_options
@@ -32,7 +33,7 @@ from hjjunction.cli._movements import controlled_nodes, write_movements
 from hjjunction.cli._output import Files, Output, is_published, staged_output
 from hjjunction.cli._trips import Drivers, trip_options
 from hjjunction.io._files.output import write_csv
-from hjjunction.io._tables.idle import no_use_for
+from hjjunction.io._tables.idle import IDLE, no_use_for
 from hjjunction.report._numbers import FULL_DELAY, amount, count
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_tables import RunTables
@@ -46,7 +47,15 @@ _HOUR = 3600.0  # an imported network has that long of demand by default, and th
 _TO_LOOK_AT = ("report.html", "roads.geojson", "map.png", "totals.png", "network_diagram.png")
 _FILES = Files(
     always=("summary.json", "roads.csv", "movements.csv", "network.csv", "result.nc", *_TO_LOOK_AT),
-    sometimes=("intersections.csv", "detectors.csv", "trips.csv", "equilibrium.csv", "import.txt", *FIT_FILES),
+    sometimes=(
+        "intersections.csv",
+        "detectors.csv",
+        "trips.csv",
+        "equilibrium.csv",
+        "import.txt",
+        *FIT_FILES,
+        *DAY_FILES,
+    ),
 )
 
 
@@ -74,6 +83,7 @@ def _load(
     save_at: int | None,
     demand_scale: float | None,
     encoding: str | None,
+    draws: Draws | None = None,
     **importing: Any,
 ) -> tuple["io.Scenario", "io.ImportReport | None"]:
     """The scenario as the options change it, and the report of its import if it was imported."""
@@ -81,6 +91,9 @@ def _load(
     scale = 1.0 if demand_scale is None else non_negative(demand_scale, "--demand-scale")
     given: dict[str, Any] = {"t_end": t_end, "dt": dt, "save_at": save_at}
     given = {name: value for name, value in given.items() if value is not None}
+    draws, has_use = draws or Draws({}, None), importing.get("synthetic") or "counts" in importing
+    if "seed" in draws.settings and not (is_published(path) and (has_use or not draws.are_vehicles)):
+        del importing["seed"]
     if is_published(path):
         importing |= {"destinations": True} if drivers.need_trips else {}
         demand = importing.get("demand", [])
@@ -90,13 +103,15 @@ def _load(
         if len(demand) == 1:
             importing["demand"] = demand[0]
         if "counts" in importing:
-            importing["fit_options"] = {"dt": dt}
+            importing["fit_options"] = {"dt": dt} | ({"scheme": "vehicles"} if draws.are_vehicles else {})
         with reading(path, *demand, *importing.get("counts", [])):
             imported = io.read_network(path, demand_scale=scale, progress=progress, encoding=encoding, **importing)
         steps = {id(trips.profile): trips.profile for trips in imported.network.trips}.values()
         last = max((max(own) for own in steps if isinstance(own, dict)), default=importing.get("period", _HOUR))
         scenario = io.Scenario(imported.network, **{"t_end": last + _HOUR, **given})
-        return drivers.inform(scenario, path), imported.report
+        if draws.are_vehicles:
+            IDLE.get({}).pop("seed", None)
+        return drivers.inform(draws.applied(scenario, has_seeded=True), path), imported.report
     if importing:
         option = "--" + next(iter(importing)).replace("_", "-")
         raise InputError(f"{option} is for imported networks. {path} states its own units and demand.")
@@ -105,11 +120,14 @@ def _load(
     if t_end is not None and save_at is None and isinstance(times := scenario.save_at, np.ndarray):
         given["save_at"] = [*times[times < t_end], t_end]  # they must lie in the run
     scenario = dataclasses.replace(scenario, network=scenario.network.with_demand_scaled(scale), **given)
-    return drivers.inform(scenario, path), None
+    return drivers.inform(draws.applied(scenario), path), None
 
 
 @click.command()
 @_scenario_options
+@scheme_option
+@days_option
+@drawing_options
 @click.option("--warm-up", type=float, default=0.0, metavar="S", help="Leave the first S seconds out of the tables.")
 @output_options("out/NAME")
 def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bool, **options: Any) -> None:
@@ -127,8 +145,9 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
         for name in (of_fit := fit_files(options)):
             output.expect(name)
         with naming_idle_flags():
-            drivers = Drivers.take_from(options)
-            scenario, report = _load(path, not quiet, drivers, **options)
+            drivers, draws = Drivers.take_from(options), Draws.take_from(options)
+            scenario, report = _load(path, not quiet, drivers, draws=draws, **options)
+        draws.expect(scenario, output)
         if scenario.network.trips:
             output.expect("trips.csv")
         if drivers.dynamic:
@@ -147,9 +166,9 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
             click.echo(f"{report}\n")
             (output / "import.txt").write_text(f"{report}\n", encoding="utf-8")
         with _running(path):
-            result = drivers.simulate(scenario, not quiet)
+            tables = drivers.simulate(scenario, draws, warm_up, not quiet)
         with needing_memory(f"write the results to {folder}", "Save fewer times with --save-at."):
-            tables = RunTables(result, warm_up)
+            result = tables.result
             write_csv(tables.roads.reset_index(), output / "roads.csv")
             worst_turns = write_movements(tables, scenario.network, output)
             _write(tables, output, path.resolve().name, provenance := Provenance.of([result], report), fit)
@@ -158,7 +177,7 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
             trips = drivers.write(tables, output)
     if provenance.label and report is None:
         click.echo(f"{provenance.label}.\n")
-    click.echo(_summary(tables) + worst_turns + trips)
+    click.echo(_summary(tables) + worst_turns + trips + draws.advice(scenario))
     click.echo(f"\nTables, pictures and the stored result are in {folder}\nOpen {folder / 'report.html'} in a browser.")
 
 
@@ -177,10 +196,11 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
     from hjjunction.report._run_page import run_page
 
     result, warm_up = tables.result, tables.start
-    (output / "summary.json").write_text(json.dumps(dataclasses.asdict(result.summary), indent=2) + "\n")
+    (output / "summary.json").write_text(json.dumps(dataclasses.asdict(tables.summary), indent=2) + "\n")
     write_csv(result.network_table(warm_up).reset_index(), output / "network.csv")
     if result._record.detectors:
         write_csv(result.detector_table(warm_up), output / "detectors.csv")
+    write_days(tables, output)
     io.write_result(output / "result.nc", result)
     (output / "roads.geojson").write_bytes(run_geojson(tables, provenance))
     (output / "report.html").write_bytes(run_page(tables, title, provenance, fit))
@@ -191,7 +211,7 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
 
 def _summary(tables: RunTables) -> str:
     result, roads, warm_up = tables.result, tables.roads, tables.start
-    total, units = result.summary, result._record.units
+    total, units = tables.summary, result._record.units
     vehicle_time, hours = "veh h" if units.time else "", units.long_time
     rows = [
         *([("on the roads at first", total.initial, "veh")] if total.initial else []),
@@ -201,15 +221,23 @@ def _summary(tables: RunTables) -> str:
         ("still waiting to enter", total.waiting, "veh"),
         ("total travel time", total.total_travel_time / hours, vehicle_time),
         ("total delay", total.total_delay / hours, vehicle_time),
-        ("  in waiting to enter", max(total.total_delay - result._record.delay.sum(), 0.0) / hours, vehicle_time),
+        ("  in waiting to enter", tables.delay_at_entries / hours, vehicle_time),
     ]
     if added := tables.random_delay:
         rows += [("random delay", added / hours, vehicle_time)]
         rows += [("full delay", (total.total_delay + added) / hours, vehicle_time)]
     lines = [f"{how_many(len(result), 'road[s]')}, from t = 0 to {result.t_end:,.10g} {units.time}".rstrip()]
+    if tables.days:
+        lines[0] += f": the means of {len(tables.days)} days of whole vehicles, ± a standard error"
+    elif result._vehicles:
+        lines[0] += f": one day of whole vehicles, with seed {result._vehicles.log.seed}"
     for name, value, unit in rows:
         lines.append(f"  {name:<24}{(count if unit == 'veh' else amount)(value, units):>14} {unit}".rstrip())
-    if result.gridlock:
+        if name.startswith("total") and (error := tables.error(name.replace(" ", "_"))) is not None:
+            lines[-1] += f" ± {amount(error / hours, units)}"
+    if tables.days and (locked := tables.days.day_table()["gridlock_time"].count()):
+        lines.append(f"  gridlock on {how_many(locked, 'day[s]')}: see days.csv")
+    elif result.gridlock:
         lines.append(
             f"  gridlock from t = {result.gridlock.time:.0f}, on {how_many(len(result.gridlock.roads), 'road[s]')}"
         )
@@ -234,27 +262,33 @@ def _summary(tables: RunTables) -> str:
 
 @click.command()
 @_scenario_options
+@scheme_option
+@drawing_options
 def check(path: Path, **options: Any) -> None:
     """Check a scenario file or a published network, without running it."""
     with naming_idle_flags():
         no_use_for("gap", "iterations", "overflow", since="check makes no run")
-        scenario, report = _load(path, False, Drivers.take_from(options), **options)
+        drivers, draws = Drivers.take_from(options), Draws.take_from(options)
+        scenario, report = _load(path, False, drivers, draws=draws, **options)
     network = scenario.network
     with _running(path):  # setting a run up finds what depends on the grid, such as a step that is too long
         if scenario.scheme == "labels":
             scenario.simulate(t_end=1e-9, save_at=1)
-        t_end = scenario.t_end or _HOUR
-        simulation = Simulation(
-            network, t_end, scenario.dx, scenario.dt, save_at=scenario.save_at, order=scenario.order
+        settings = scenario._settings({"t_end": scenario.t_end or _HOUR})
+        simulation: Any = Simulation(
+            network, **settings | ({"scheme": "density"} if scenario.scheme == "labels" else {})
         )
     if report is not None:
         click.echo(f"{report}\n")
     check_scales(network)
-    cells, steps = simulation._run.grid.initial.size, simulation._run.times.steps
-    ending = f"{steps:,} steps" if scenario.t_end else "no t_end, so run needs --t-end"
+    if scenario.scheme == "vehicles":
+        size, length = how_many(simulation._day.day.vehicles.size, "whole vehicle[s]"), f"{simulation.t_end:,g} s"
+    else:
+        size, length = f"{simulation._run.grid.initial.size:,} cells", f"{simulation._run.times.steps:,} steps"
+    ending = length if scenario.t_end else "no t_end, so run needs --t-end"
     click.echo(
         f"{path} is valid: {how_many(len(network.roads), 'road[s]')}, {how_many(len(network.nodes), 'node[s]')}, "
-        f"{cells:,} cells, {ending}."
+        f"{size}, {ending}."
     )
 
 

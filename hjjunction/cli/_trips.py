@@ -13,6 +13,7 @@ from hjjunction._base.display import vehicle_count
 from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
 from hjjunction.cli._common import together
+from hjjunction.cli._days import Draws
 from hjjunction.cli._output import Output
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
@@ -28,7 +29,8 @@ trip_options = together(
 
 def _is_last_run(scenario: io.Scenario) -> bool:
     """Whether an equilibrium's own run is the result."""
-    return scenario.order == 1 and not (scenario.network.rerouting and scenario.network.rerouting.share)
+    rerouting = scenario.network.rerouting
+    return scenario.order == 1 and scenario.scheme != "vehicles" and not (rerouting and rerouting.share)
 
 
 @dataclass
@@ -84,8 +86,8 @@ class Drivers:
             no_use_for("overflow", since="--routing dynamic always lets a locked ring overflow")
         return scenario
 
-    def simulate(self, scenario: io.Scenario, progress: bool) -> tr.Result:
-        """In equilibrium all drivers know the usual day. The informed then start from those routes."""
+    def simulate(self, scenario: io.Scenario, draws: Draws, start: float, progress: bool) -> RunTables:
+        """In equilibrium all drivers know the usual day. The informed, and whole vehicles, start from those routes."""
         overflow, rerouting = self.overflow, scenario.network.rerouting
         if self.dynamic and scenario.t_end is not None:
             network = scenario.network.copy()
@@ -93,10 +95,10 @@ class Drivers:
             settings = {"dt": scenario.dt, "dx": scenario.dx, "save_at": scenario.save_at, **self.limits}
             self.equilibrium = found = tr.equilibrate(network, scenario.t_end, progress=progress, **settings)
             if _is_last_run(scenario):
-                return found.result
+                return RunTables(found.result, start)
             found.network._travel.rerouting, overflow = rerouting, overflow or bool(found.result.overflow)
             scenario = dataclasses.replace(scenario, network=found.network)
-        return scenario.simulate(progress=progress, overflow=overflow)
+        return draws.tables(scenario, start, progress, overflow=overflow)
 
     def write(self, tables: RunTables, output: Output) -> str:
         """Returns the lines for the summary."""

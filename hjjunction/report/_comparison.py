@@ -1,6 +1,6 @@
 """The differences between two runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +13,17 @@ from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import METRES
 from hjjunction.report._caveats import caveats
+from hjjunction.report._noise import LEVEL, Noise, noise_of
 from hjjunction.report._numbers import FULL_DELAY, amount, count, in_words, total_units
 from hjjunction.traffic import Result
 from hjjunction.traffic._model.units import Units
+from hjjunction.traffic._results.days import Days
 from hjjunction.traffic._results.described import described
-from hjjunction.traffic._results.movements import random_delays
+from hjjunction.traffic._results.estimates import Estimate, estimates
+from hjjunction.traffic._results.ledger import ROUND_OFF, WEIGHTS, Sample, ledger_of
 
-_ROUND_OFF = 1e-9  # of the greater of two figures
 _MOST_PRINTED = 5
+_ONE_DAY = "One day cannot tell a change from noise. Compare many, with --days or ensemble.replicate."
 _TOTALS = {
     "travel_time": "travel time",
     "distance": "distance",
@@ -45,7 +48,7 @@ class Comparison:
     Attributes
     ----------
     before, after : Result
-        The runs.
+        The runs. Of many days, each is the first day, and the tables hold the means of all.
     totals : DataFrame
         The columns are ``before``, ``after``, ``change`` and ``percent``. The rows are ``travel_time``, ``distance``,
         ``delay``, ``waiting_time`` (to enter, which is part of both times), ``mean_time`` (for one vehicle), and the
@@ -61,6 +64,10 @@ class Comparison:
         With street names, ``origin_description`` and ``destination_description`` follow.
     caveats : tuple of str
         Each way in which the runs are not comparable, such as another demand or unfinished trips.
+    noise : str
+        For whole vehicles, a sentence on whether the change in total travel time is more than chance. With many days,
+        `totals` also has the ``error`` of each change and its ``p_value``, and in the other tables each change is
+        followed by columns that end in ``_error`` and ``_p_value``.
     """
 
     before: Result
@@ -69,16 +76,17 @@ class Comparison:
     roads: pd.DataFrame
     trips: pd.DataFrame | None
     caveats: tuple[str, ...]
+    noise: str = ""
 
     def __repr__(self) -> str:
-        return f"<Comparison with {how_many(len(self.caveats), 'caveat[s]')}: {self._verdict()}>"
+        return f"<Comparison with {how_many(len(self.caveats), 'caveat[s]')}: {self._conclusion}>"
 
     def __str__(self) -> str:
         units = self.after._record.units
-        lines = [self._verdict()]
+        lines = [self._verdict(), *filter(None, [self.noise])]
         if self.caveats:
             lines += ["", "The runs are not like for like:", *(f"  - {caveat}" for caveat in self.caveats)]
-        lines += ["", f"{'':<28}{'before':>14}{'after':>14}{'change':>14}"]
+        lines += ["", f"{'':<28}{'before':>14}{'after':>14}{'change':>14}" + f"{'error':>14}" * self._has_days]
         for label, *figures, percent in self._shown_totals():
             lines.append(f"  {label:<26}{''.join(f' {figure:>13}' for figure in figures)} {percent:>9}".rstrip())
         lines += ["", FULL_DELAY] * self._has_random_delay
@@ -88,16 +96,25 @@ class Comparison:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return html_table(self._verdict(), [["", "before", "after", "change", ""], *self._shown_totals()], self.caveats)
+        head = ["", "before", "after", "change", *["error"] * self._has_days, ""]
+        return html_table(self._conclusion, [head, *self._shown_totals()], self.caveats)
+
+    @property
+    def _has_days(self) -> bool:
+        return "error" in self.totals
+
+    @property
+    def _conclusion(self) -> str:
+        return f"{self._verdict()} {self.noise}".rstrip()
 
     @property
     def _has_random_delay(self) -> bool:
         return bool((self.totals.loc["random_delay"].to_numpy()[:2] > 0).any())
 
     def _verdict(self, between: str = " ") -> str:
-        before, _, change, _ = self.totals.loc["travel_time"].to_numpy().tolist()
+        before, _, change, _ = self.totals.loc["travel_time"].to_numpy()[:4].tolist()
         verdict = f"Total travel time {self._movement(change, before)}."
-        random_before, _, more, _ = self.totals.loc["random_delay"].to_numpy().tolist()
+        random_before, _, more, _ = self.totals.loc["random_delay"].to_numpy()[:4].tolist()
         if abs(more) > 0:
             verdict += f"{between}With the random delay, it {self._movement(change + more, before + random_before)}."
         return verdict
@@ -119,18 +136,19 @@ class Comparison:
         for name in _SHOWN:
             if name in ("random_delay", "full_delay") and not self._has_random_delay:
                 continue
-            before, after, change, percent = self.totals.loc[name].to_numpy().tolist()
+            before, after, change, percent, *errors = self.totals.loc[name].to_numpy().tolist()
             unit = self.totals.attrs["units"][name]
             size, unit = (units.long_time, "veh h") if unit == "veh s" else (1.0, unit)
             show = count if unit == "veh" else amount
             figures = [show(before / size, units), show(after / size, units), show(change / size, units, "+")]
+            figures += [f"± {show(error / size, units)}" for error in errors[:1]]
             is_telling = not np.isnan(percent) and figures[0] != show(0.0, units)
             label = f"{_TOTALS[name]} ({unit})" if unit else _TOTALS[name]
             rows.append([label, *figures, f"{round(percent, 1) + 0.0:+,.1f}%" if is_telling else ""])
         return rows
 
 
-def compare(before: Result, after: Result) -> Comparison:
+def compare(before: Result | Days, after: Result | Days) -> Comparison:
     """The differences in travel time, distance and delay between two runs: in total, by road and by trip.
 
     Judge by travel time. Delay leaves out the length of a detour, so it can fall while trips take longer. Where
@@ -138,8 +156,9 @@ def compare(before: Result, after: Result) -> Comparison:
 
     Parameters
     ----------
-    before, after : Result
-        The runs. Roads, origins and destinations are matched by name.
+    before, after : Result or Days
+        The runs, or two sets of days from `hjjunction.ensemble.replicate`, of which it says whether they differ by
+        more than noise. Roads, origins and destinations are matched by name.
 
     Raises
     ------
@@ -147,7 +166,18 @@ def compare(before: Result, after: Result) -> Comparison:
         If only one of them has physical units.
     """
     for name, result in (("before", before), ("after", after)):
-        instance(result, Result, name, "the Result of a simulation")
+        instance(result, (Result, Days), name, "the Result of a simulation, or the Days of replicate")
+    return compare_samples(sample_of(before), sample_of(after))
+
+
+def sample_of(run: Result | Days) -> Sample:
+    if isinstance(run, Days):
+        return run._sample
+    return Sample(run, (run._vehicles.log.seed,) if run._vehicles else (), [ledger_of(run)])
+
+
+def compare_samples(*samples: Sample) -> Comparison:
+    before, after = (own.first for own in samples)
     units = after._record.units
     if bool(before._record.units.time) != bool(units.time):
         raise InputError(
@@ -157,16 +187,22 @@ def compare(before: Result, after: Result) -> Comparison:
     time, distance = (f"veh {units.time}" if units.time else ""), total_units(units)[1]
     sums = {"travel_time": time, "distance": distance, "delay": time}
 
-    old, new = _roads(before, units), _roads(after, units)
-    totals = pd.DataFrame({"before": _totals(before, old, units), "after": _totals(after, new, units)})
+    is_chance = [bool(own.first._vehicles and own.first._vehicles.log.arrivals == "random") for own in samples]
+    is_one_day = any(by_chance and len(own.ledgers) == 1 for by_chance, own in zip(is_chance, samples, strict=True))
+    has_days = not is_one_day and any(len(own.ledgers) > 1 for own in samples)
+    is_paired = samples[0].seeds == samples[1].seeds if has_days else None
+
+    whole, noises = _side_by_side(samples, "totals", dict.fromkeys(_TOTALS, ""), is_paired)
+    ends = ["before", "after", "change", *["error", "p_value"] * has_days]
+    totals = pd.DataFrame({end: {name: whole[f"{name}_{end}"].iloc[0] for name in _TOTALS} for end in ends})
     totals = totals.rename_axis("total")
-    totals["change"] = _change(totals["before"], totals["after"])
-    totals["percent"] = 100 * totals["change"] / totals["before"].where(totals["before"] > 0)
+    totals.insert(3, "percent", 100 * totals["change"] / totals["before"].where(totals["before"] > 0))
     times = dict.fromkeys(["waiting_time", "random_delay", "full_delay"], time) | {"mean_time": units.time}
     with_units(totals, dict.fromkeys(_TOTALS, "veh") | sums | times)
 
-    roads = _side_by_side(old, new, sums | {"vehicles": "veh", "mean_time": units.time, "random_delay": time})
-    status = np.select([~roads.index.isin(old.index), ~roads.index.isin(new.index)], ["added", "removed"], "both")
+    of_roads = sums | {"vehicles": "veh", "mean_time": units.time, "random_delay": time}
+    roads = _side_by_side(samples, "roads", of_roads, is_paired)[0]
+    status = np.select([~roads.index.isin(list(own)) for own in (before, after)], ["added", "removed"], "both")
     roads.insert(0, "status", status)
     _name_streets(roads, before, after)
 
@@ -174,10 +210,24 @@ def compare(before: Result, after: Result) -> Comparison:
     if before._record.trips is not None and after._record.trips is not None:
         means = {"mean_time": units.time, "mean_distance": units.length, "mean_delay": units.time}
         counts = dict.fromkeys(["trips", "unfinished", "no_path"], "veh")
-        trips = _side_by_side(_trips(before, units), _trips(after, units), means | {"travel_time": time} | counts)
+        trips = _side_by_side(samples, "trips", means | {"travel_time": time} | counts, is_paired)[0]
         _name_streets(trips, before, after)
     doubts = (*caveats(before._record, after._record, trips), *_of_random_delay(totals))
-    return Comparison(before, after, totals, roads, trips, doubts)
+    noise = _ONE_DAY * is_one_day
+    if has_days:
+        noise = _of_noise(totals, noises["travel_time"], [len(own.ledgers) for own in samples], bool(is_paired), units)
+    return Comparison(before, after, totals, roads, trips, doubts, noise)
+
+
+def _of_noise(totals: pd.DataFrame, noise: Noise, days: list[int], is_paired: bool, units: Units) -> str:
+    change, p_value = (float(totals[name]["travel_time"]) for name in ("change", "p_value"))
+    low, high = (amount((change + side * noise.margin[0]) / units.long_time, units, "+") for side in (-1, 1))
+    over = f"{days[0]} paired days" if is_paired else " and ".join(str(own) for own in days if own > 1) + " days"
+    return (
+        f"Over {over}, that {'is more than' if p_value < LEVEL else 'cannot be told from'} noise: the change lies "
+        + f"between {low} and {high} {total_units(units)[0]}".rstrip()
+        + f", with {1 - LEVEL:.0%} confidence."
+    )
 
 
 def _of_random_delay(totals: pd.DataFrame) -> Iterator[str]:
@@ -202,55 +252,41 @@ def _factors(result: Result, units: Units) -> tuple[float, float]:
     return short, short * own.long_length / units.long_length
 
 
-def _totals(result: Result, roads: pd.DataFrame, units: Units) -> dict[str, float]:
-    total, record = result.summary, result._record
-    vehicles, waited = total.initial + total.demanded, total.total_travel_time - float(record.travel_time.sum())
-    delay = total.total_delay if total.total_delay > _ROUND_OFF * total.total_travel_time else 0.0
-    random_delay = roads["random_delay"].sum(skipna=False)
-    return {
-        "travel_time": total.total_travel_time,
-        "distance": total.total_distance * _factors(result, units)[1],
-        "delay": delay,
-        "waiting_time": waited if waited > _ROUND_OFF * total.total_travel_time else 0.0,
-        "mean_time": total.total_travel_time / vehicles if vehicles else np.nan,
-        "demanded": total.demanded,
-        "exited": total.exited,
-        "unfinished": left if (left := total.on_roads + total.waiting) > _ROUND_OFF * vehicles else 0.0,
-        "random_delay": random_delay,
-        "full_delay": delay + random_delay,
-    }
+def _estimates(sample: Sample, part: str, units: Units) -> tuple[Any, dict[str, Estimate]]:
+    index, found = estimates([getattr(ledger, part) for ledger in sample.ledgers], WEIGHTS)
+    for name, factor in zip(("mean_distance", "distance"), _factors(sample.first, units), strict=True):
+        if name in found:
+            found[name] = Estimate(*(own * factor for own in found[name]))
+    return index, found
 
 
-def _roads(result: Result, units: Units) -> pd.DataFrame:
-    record = result._record
-    crossings = record.crossings
-    columns = {
-        "travel_time": record.travel_time,
-        "distance": record.distance * _factors(result, units)[1],
-        "delay": np.where(record.delay > _ROUND_OFF * record.travel_time, record.delay, 0.0),
-        "vehicles": record.final_entered,
-        "mean_time": record.travel_time / np.where(crossings > 1e-6, crossings, np.nan),
-        "random_delay": random_delays(record).to_numpy(),
-    }
-    return pd.DataFrame(columns, pd.Index(record.roads, name="road"))
+def _side_by_side(
+    samples: Sequence[Sample], part: str, units: dict[str, str], is_paired: bool | None
+) -> tuple[pd.DataFrame, dict[str, Noise]]:
+    """The rows of `after`, and then those that are gone. What a run lacks has sums of 0, and no means.
 
-
-def _trips(result: Result, units: Units) -> pd.DataFrame:
-    table = result.trip_table()
-    table["mean_distance"] = result._journeys.mean_distances() * _factors(result, units)[0]
-    table["travel_time"] = (table["arrived"] * table["mean_time"]).fillna(0.0)
-    return table
-
-
-def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
-    """The rows of `after`, and then those that are gone. What a run lacks has sums of 0, and no means."""
-    index = after.index.append(before.index[~before.index.isin(after.index)])
-    columns: dict[str, Any] = {}
-    for name in units:
+    `is_paired` is None if there are no days to measure the noise by.
+    """
+    (old_rows, before), (new_rows, after) = (_estimates(own, part, samples[1].first._record.units) for own in samples)
+    index = new_rows.append(old_rows[~old_rows.isin(new_rows)])
+    places = old_rows.get_indexer(index), new_rows.get_indexer(index)
+    columns, noises, known = dict[str, Any](), dict[str, Noise](), dict[str, str]()
+    for name, unit in units.items():
         lacking = np.nan if name.startswith("mean_") else 0.0
-        old, new = (own[name].reindex(index, fill_value=lacking) for own in (before, after))
-        columns |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": _change(old, new)}
-    return with_units(pd.DataFrame(columns), {column: units[column.rpartition("_")[0]] for column in columns})
+        old, new = (_at(own[name], place, lacking) for own, place in zip((before, after), places, strict=True))
+        figures = {"before": old.mean, "after": new.mean, "change": _change(old.mean, new.mean)}
+        if is_paired is not None:
+            noise = noises[name] = noise_of(old.deviations, new.deviations, is_paired)
+            figures |= {"error": noise.error, "p_value": noise.p_value(figures["change"])}
+        columns |= {f"{name}_{end}": own for end, own in figures.items()}
+        known |= {f"{name}_{end}": unit for end in figures if end != "p_value"}
+    return with_units(pd.DataFrame(columns, index), known), noises
+
+
+def _at(found: Estimate, places: Any, lacking: float) -> Estimate:
+    """The place -1 is that of a row which it lacks."""
+    last = np.full((len(found.deviations), 1), lacking)
+    return Estimate(np.append(found.mean, lacking)[places], np.hstack([found.deviations, last])[:, places])
 
 
 def _name_streets(table: pd.DataFrame, before: Result, after: Result) -> None:
@@ -263,7 +299,7 @@ def _name_streets(table: pd.DataFrame, before: Result, after: Result) -> None:
 
 def _change(before: Any, after: Any) -> Any:
     change = after - before
-    return change.mask(change.abs() <= _ROUND_OFF * np.maximum(before.abs(), after.abs()), 0.0)
+    return np.where(np.abs(change) <= ROUND_OFF * np.maximum(np.abs(before), np.abs(after)), 0.0, change)
 
 
 def _greatest(kind: str, table: pd.DataFrame, name: str, unit: str, size: float, units: Units) -> list[str]:

@@ -28,17 +28,20 @@ def comparison_page(comparison: Comparison, title: str | None, provenance: Prove
         "curves": curves,
         "tables": _tables(comparison),
     }
-    head = "".join(tag("th", name) for name in ("", "Before", "After", "Change", ""))
+    head = "".join(tag("th", name) for name in ("", "Before", "After", "Change", *["Error"] * comparison._has_days, ""))
     rows = "".join(
         f"<tr>{tag('th', label.capitalize(), 'text')}{''.join(tag('td', figure) for figure in figures)}</tr>"
         for label, *figures in comparison._shown_totals()
     )
-    totals = f"{tag('p', comparison._verdict(), 'verdict')}<table><thead><tr>{head}</tr></thead>{rows}</table>"
+    totals = tag("p", comparison._verdict(), "verdict") + tag("p", comparison.noise) * bool(comparison.noise)
+    totals += f"<table><thead><tr>{head}</tr></thead>{rows}</table>"
     totals += tag("p", FULL_DELAY) * comparison._has_random_delay
     subtitle = (
         f"{how_many(len(roads), 'road[s]')}, simulated from {period(0.0, max(before.t_end, after.t_end), units)}. A "
         "change is after minus before. Judge by travel time, since delay leaves out the length of a detour."
     )
+    if comparison._has_days:
+        subtitle += " The figures are means over the days, and ± is a standard error. The curves show the first day."
     alerts = [f"Not like for like. {caveat}" for caveat in comparison.caveats]
     return page(title or "Two runs compared", subtitle, alerts, totals, data, provenance)
 
@@ -47,6 +50,7 @@ def _column(rows: pd.DataFrame, name: str, end: str) -> Column:
     unit, words = rows.attrs["units"][f"{name}_{end}"], name.replace("_", " ")
     words = "simulated delay" if name == "delay" else words
     label = f"Change in {words}" if end == "change" else f"{words.capitalize()} {end}"
+    label = "±" if end == "error" else label
     unit, divisor = ("veh h", 3600.0) if unit == "veh s" else (unit, 1.0)
     return Column(f"{name}_{end}", label, unit, divisor, signed=end == "change")
 
@@ -62,14 +66,18 @@ def _layer(roads: pd.DataFrame, name: str) -> Json:
 
 
 def _tables(comparison: Comparison) -> list[Json]:
-    roads, trips, ends = comparison.roads, comparison.trips, ("change", "before", "after")
+    roads, trips, ends = (
+        comparison.roads,
+        comparison.trips,
+        ("change", *["error"] * comparison._has_days, "before", "after"),
+    )
     columns = [
         ROAD,
         *([Column("status", "Status")] if (roads["status"] != "both").any() else []),
         *(_column(roads, "travel_time", end) for end in ends),
         *(_column(roads, name, "change") for name in ("distance", "delay", "vehicles")),
         *([_column(roads, "random_delay", "change")] if comparison._has_random_delay else []),
-        *(_column(roads, "mean_time", end) for end in ends[1:]),
+        *(_column(roads, "mean_time", end) for end in ends[-2:]),
     ]
     note = "A road's travel time also changes with the number of vehicles on it. The wait to enter is on no road."
     found = [table("roads", "Roads", note, roads.reset_index(), columns, "travel_time_change", range(len(roads)))]

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _CONGESTED = ("#9fb0bc", "#f2c230", "#f09030", "#dc4a22", "#a50f1b", "#3d0a24")
 _BUSY = ("#b5c7d3", "#74b3ce", "#3a8fc0", "#2166ac", "#2b3a8c", "#1a1147")
+_WITH_ERRORS = {"Travel time": "total_travel_time", "Delay": "total_delay"}
 _PERCENTAGES = (10, 25, 40, 60, 80)
 
 
@@ -41,6 +42,13 @@ def run_page(tables: RunTables, title: str | None, provenance: Provenance, fit: 
     }
     data = with_counts(data, fit, tables.result)
     subtitle = f"{how_many(len(record.roads), 'road[s]')}, simulated from {period(0.0, record.t_end, units)}."
+    if tables.days:
+        subtitle += (
+            f" The totals and the tables are the means of {len(tables.days)} days of whole vehicles, and ± is a "
+            "standard error. The map and the curves show the first day."
+        )
+    elif own := tables.result._vehicles:
+        subtitle += f" This is one day of whole vehicles, with seed {own.log.seed} and {own.log.arrivals} arrivals."
     if tables.start:
         subtitle += f" The tables are for {period(tables.start, record.t_end, units)}, and all else for the whole run."
     return page(title or "Simulated traffic", subtitle, _alerts(tables), _totals(tables), data, provenance)
@@ -48,6 +56,8 @@ def run_page(tables: RunTables, title: str | None, provenance: Provenance, fit: 
 
 def _alerts(tables: RunTables) -> list[str]:
     record, found = tables.result._record, []
+    if tables.days and (days := tables.days.day_table()["gridlock_time"].count()):
+        found.append(f"Gridlock ends {days} of the {len(tables.days)} days, so the means grow with the run's length.")
     if locked := record.gridlock:
         since = f"{locked.time:,.6g} {record.units.time}".rstrip()
         found.append(
@@ -74,9 +84,9 @@ def _whole(vehicles: float, units: Units) -> str:
 
 def _totals(tables: RunTables) -> str:
     record = tables.result._record
-    total, units, hour = record.summary, record.units, record.units.long_time
+    total, units, hour = tables.summary, record.units, record.units.long_time
     time_unit, distance_unit = total_units(units)
-    at_gates = amount(max(total.total_delay - record.delay.sum(), 0.0) / hour, units)
+    at_gates = amount(tables.delay_at_entries / hour, units)
     at_first = f"and {_whole(total.initial, units)} were there at first" if total.initial else ""
     rows = [
         ("Travel time", total.total_travel_time / hour, time_unit, "with the wait to enter"),
@@ -93,6 +103,9 @@ def _totals(tables: RunTables) -> str:
         note = f"with {amount(tables.random_delay / hour, units)} of random delay"
         full = ("Full delay", (total.total_delay + tables.random_delay) / hour, time_unit, note)
         rows.insert(3, full)
+    for place, (name, value, unit, remark) in enumerate(rows):
+        if name in _WITH_ERRORS and (error := tables.error(_WITH_ERRORS[name])) is not None:
+            rows[place] = name, value, unit, f"± {amount(error / hour, units)}; {remark}"
     cards = (
         card(name, (_whole if unit == "veh" else amount)(value, units), unit, remark)
         for name, value, unit, remark in rows
@@ -127,16 +140,19 @@ def _tables(tables: RunTables) -> list[Json]:
     units, total = record.units, total_units(record.units)[0]
     total_delay = Column("total_delay", "Total delay", total, units.long_time)
     back_of_queue = Column("back_of_queue", "Back of queue", units.length)
+    queue_95 = Column("queue_95", "95% queue", units.length)
     columns = [
         ROAD,
         *([] if record.streets else [Column("from_node", "From"), Column("to_node", "To")]),
-        *(total_delay, Column("mean_delay", "Mean delay", units.time)),
+        *(total_delay, Column("mean_delay", "Mean delay", units.time), Column("mean_delay_error", "±", units.time)),
         Column("total_travel_time", "Travel time", total, units.long_time),
         *(Column("entered", "Entered", "veh"), Column("mean_speed", "Mean speed", units.speed)),
-        *(Column("max_queue", "Longest queue", units.length), back_of_queue),
+        *(Column("max_queue", "Longest queue", units.length), back_of_queue, queue_95),
         *(Column("length", "Length", units.length), Column("lanes", "Lanes")),
     ]
     note = "Delay is the simulated time beyond that at the free speed, on the road where it was lost, as on the map."
+    of_queues = " The 95% queue is exceeded in one signal cycle in 20, or else in one minute in 20." * bool(tables.days)
+    note += of_queues
     found = [
         table("roads", "Roads", note, tables.roads.reset_index(), columns, "total_delay", range(len(record.roads)))
     ]
@@ -150,8 +166,9 @@ def _tables(tables: RunTables) -> list[Json]:
             *keys,
             *([Column("movement", "Movement")] if (turns["movement"] != "").any() else []),
             Column("total_full_delay", "Total full delay", total, units.long_time),
-            *(Column("delay", "Full delay", units.time), Column("level_of_service", "Level")),
-            *(Column("vehicles", "Vehicles", "veh"), back_of_queue, Column("saturation", "Saturation")),
+            *(Column("delay", "Full delay", units.time), Column("delay_error", "±", units.time)),
+            Column("level_of_service", "Level"),
+            *(Column("vehicles", "Vehicles", "veh"), back_of_queue, queue_95, Column("saturation", "Saturation")),
             *([Column("stops", "Stopped", "%", 0.01)] if "stops" in turns else []),
             Column("control", "Control"),
         ]
@@ -159,7 +176,7 @@ def _tables(tables: RunTables) -> list[Json]:
         note = (
             f"Full delay is that of a junction's whole queue, on any road or waiting to enter{added}"
             ". The level of service runs from A, the best, to F. At a saturation over 1, more "
-            "traffic comes than can pass."
+            f"traffic comes than can pass.{of_queues}"
         )
         on_map = turns["from_road"].map({road: index for index, road in enumerate(record.roads)})
         found.append(table("movements", "Movements", note, turns, columns, "total_full_delay", on_map))
@@ -169,6 +186,7 @@ def _tables(tables: RunTables) -> list[Json]:
         columns = [
             *(*PLACES, total_delay),
             *(Column("mean_delay", "Mean delay", units.time), Column("mean_time", "Mean time", units.time)),
+            Column("mean_time_error", "±", units.time),
             *(Column("free_time", "Free time", units.time), Column("trips", "Trips", "veh")),
             *(Column("unfinished", "Unfinished", "veh"), Column("no_path", "No path", "veh")),
         ]

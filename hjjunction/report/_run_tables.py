@@ -1,21 +1,36 @@
 """The tables of one run, each worked out once for all the files that hold it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from hjjunction.traffic import Result
+from hjjunction.traffic import Result, Summary
 from hjjunction.traffic._intersections.compass import movement_of
 from hjjunction.traffic._results.described import described
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hjjunction.traffic._results.days import Days
+
 
 @dataclass(frozen=True)
 class RunTables:
     result: Result
     start: float
+    days: "Days | None" = None
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.result.summary
+
+    @cached_property
+    def delay_at_entries(self) -> float:
+        return max(self.summary.total_delay - float(self.result._record.delay.sum()), 0.0)
+
+    def error(self, total: str) -> float | None:
+        """The standard error of a field of `summary`, if there are several days."""
+        return float(self.days.summary["error"][total]) if self.days else None
 
     @cached_property
     def roads(self) -> "pd.DataFrame":
@@ -48,3 +63,33 @@ class RunTables:
     @cached_property
     def _rows(self) -> "pd.DataFrame":
         return self.result._turn_rows(self.start, self.result.t_end, only_used=True)
+
+
+@dataclass(frozen=True)
+class MeanTables(RunTables):
+    """The means of several days. `result` is the first of them."""
+
+    days: "Days" = field()
+
+    @cached_property
+    def summary(self) -> Summary:
+        means = self.days.summary["mean"]
+        return replace(self.result.summary, **{own.name: float(means[own.name]) for own in fields(Summary) if own.init})
+
+    @cached_property
+    def delay_at_entries(self) -> float:
+        return max(self.summary.total_delay - float(self.days.road_table()["total_delay"].sum()), 0.0)
+
+    @cached_property
+    def roads(self) -> "pd.DataFrame":
+        return self.days.road_table(self.start)
+
+    @cached_property
+    def trips(self) -> "pd.DataFrame":
+        return described(self.days.trip_table(self.start), self.result._record)
+
+    def movements(self, by: Any) -> "pd.DataFrame":
+        table = self.days.movement_table(self.start, by=by).drop(columns=["street", "description"], errors="ignore")
+        used = self.roads[self.roads["total_travel_time"] > 0]
+        level, names = ("node", used["to_node"]) if by == "node" else ("from_road", used.index)
+        return table[table.index.get_level_values(level).isin(names)] if len(used) else table

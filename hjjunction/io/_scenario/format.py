@@ -30,4 +30,4 @@ SCHEDULES: dict[Any, dict[str, int]] = {
     tr.FixedDensity: {"density": 0},
 }
 BY_DRIVER = "driver"  # a controller's start_up of None
-RUN_SETTINGS = ("t_end", "dx", "dt", "scheme", "order", "save_at")
+RUN_SETTINGS = ("t_end", "dx", "dt", "scheme", "order", "save_at", "seed", "arrivals", "platoon")

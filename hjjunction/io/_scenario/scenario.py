@@ -1,7 +1,7 @@
 """A network with the settings of its run."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any
 
 from hjjunction._base.checks import assign, instance, positive
 from hjjunction._base.errors import InputError
@@ -9,7 +9,7 @@ from hjjunction._engine.running import check_order
 from hjjunction._engine.time_grid import SaveAt, check_save_at
 from hjjunction.io._scenario.format import RUN_SETTINGS
 from hjjunction.traffic import Network, Result, simulate
-from hjjunction.traffic._run.schemes import check_scheme
+from hjjunction.traffic._run.schemes import Arrivals, Drawing, Scheme, check_options
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Scenario:
 
     Parameters
     ----------
-    network, t_end, dx, dt, scheme, order, save_at
+    network, t_end, dx, dt, scheme, order, save_at, seed, arrivals, platoon
         As for `hjjunction.traffic.simulate`. `t_end` may be left for later.
     """
 
@@ -27,21 +27,31 @@ class Scenario:
     _: KW_ONLY
     dx: float | None = None
     dt: float | None = None
-    scheme: Literal["density", "labels"] = "density"
+    scheme: Scheme = "density"
     order: int = 1
     save_at: SaveAt = None
+    seed: int = 0
+    arrivals: Arrivals = "random"
+    platoon: float = 1
 
     def __post_init__(self) -> None:
         instance(self.network, Network, "network", "a Network")
         for name in ("t_end", "dx", "dt"):
             if getattr(self, name) is not None:
                 assign(self, **{name: positive(getattr(self, name), name)})
-        check_scheme(self.scheme)
+        assign(
+            self, **check_options(self.scheme, self.seed, self.arrivals, self.platoon, self.dx, self.order)._asdict()
+        )
         assign(self, order=check_order(self.order), save_at=check_save_at(self.save_at))
+
+    def _settings(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Its own, with `options` in their place. Those of its own that another scheme has no use for are dropped."""
+        unused = {"dx": None, "order": 1} if options.get("scheme", self.scheme) == "vehicles" else Drawing()._asdict()
+        return {name: getattr(self, name) for name in RUN_SETTINGS} | unused | options
 
     def simulate(self, **options: Any) -> Result:
         """Run it. `options` are passed to `hjjunction.traffic.simulate`, in place of the scenario's own."""
-        settings = {name: getattr(self, name) for name in RUN_SETTINGS} | options
+        settings = self._settings(options)
         if settings["t_end"] is None:
             raise InputError("The scenario has no t_end. Set it under [run], or give t_end (--t-end).")
         return simulate(self.network, **settings)

@@ -34,7 +34,7 @@ def write_scenario(path: PathLike, scenario: Network | Scenario, *, overwrite: b
     overwrite : bool
         Replace a file that is there.
     **settings
-        Settings of the run, as for `Scenario`: ``t_end``, ``dx``, ``dt``, ``scheme``, ``order``, ``save_at``.
+        Settings of the run, as for `Scenario`, such as ``t_end``, ``dt``, ``scheme`` and ``seed``.
     """
     scenario = (
         dataclasses.replace(scenario, **settings) if isinstance(scenario, Scenario) else Scenario(scenario, **settings)
@@ -81,7 +81,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "units": network.units,
         "crs": network.crs,
         "provenance": network.provenance,
-        "run": _without(run, {"scheme": "density", "order": 1}),
+        "run": _without(run, {"scheme": "density", "order": 1, "seed": 0, "arrivals": "random", "platoon": 1}),
         "diagrams": {name: {"type": types[type(diagram)], **_plain(diagram, "")} for diagram, name in names.items()},
         "roads": roads,
         "connections": _connections(network),

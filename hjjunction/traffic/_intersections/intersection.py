@@ -53,8 +53,8 @@ class Intersection(Network):
 
         Parameters
         ----------
-        result : Result
-            A run of this network, or of a copy.
+        result : Result or Days
+            A run of this network, or of a copy, or many days of one.
         start, end : float
             The period (s) of the analysis, such as `peak`; by default the whole run.
         """
@@ -74,7 +74,8 @@ class Intersection(Network):
         table = pd.concat([turns, approaches, whole.set_axis(["all"])]).rename_axis("movement")
         table = table.loc[[name for name in (*order, "all") if name in table.index]]  # a short run may miss a rare one
         table.attrs["units"] = units
-        self._warn_of_drift(table["vehicles"].reindex(order, fill_value=0.0))
+        if "stops" not in table:  # whole vehicles turn by chance
+            self._warn_of_drift(table["vehicles"].reindex(order, fill_value=0.0))
         return table
 
     def _warn_of_drift(self, vehicles: "pd.Series[float]") -> None:
@@ -98,7 +99,8 @@ def _all_entries(entries: pd.DataFrame) -> pd.DataFrame:
     row: dict[Any, Any] = (
         entries.max().to_dict() | entries[["vehicles", "total_delay", "total_full_delay"]].sum().to_dict()
     )
-    row |= {name: np.average(entries[name], weights=weights) for name in _DELAYS}
+    row |= {name: np.average(entries[name], weights=weights) for name in (*_DELAYS, "stops") if name in row}
+    row |= {name: np.nan for name in row if name.endswith("_error")}  # the entries are not independent
     row["level_of_service"] = "ABCDEF"[np.searchsorted(_ROUNDABOUT_LEVELS, row["delay"])]
     row["control"] = "give way"
     return pd.DataFrame([row])
