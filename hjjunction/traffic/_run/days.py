@@ -19,7 +19,7 @@ from hjjunction.traffic._results.days import DayFigures, Period, figures_of
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._run.schemes import check_options
 from hjjunction.traffic._run.simulate import simulate
-from hjjunction.traffic._run.vehicle_simulation import VehicleSimulation
+from hjjunction.traffic._run.simulation import VehicleSimulation
 from hjjunction.traffic._vehicles.town import Town
 
 _CHECKED = ("scheme", "seed", "arrivals", "platoon", "dx", "order", "recording_budget")
