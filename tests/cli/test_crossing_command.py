@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from hjjunction import InputError, examples, io
 from hjjunction import traffic as tr
 from hjjunction.cli import _crossing, main
+from hjjunction.cli._days import Draws
 
 COUNTS = examples.turning_counts()
 
@@ -30,7 +31,7 @@ def built(monkeypatch):
     """The networks that the command would have run."""
     networks = []
 
-    def stop(network, _):
+    def stop(network, *_):
         networks.append(network)
         raise InputError("Stopped.")
 
@@ -56,7 +57,10 @@ def test_every_vehicle_is_in_the_table_and_the_scenario_gives_the_same_run():
 
 @pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
 def test_an_overloaded_crossing_runs_until_its_queue_has_gone():
-    scenario, result = _crossing._run_until_clear(tr.crossing({"NBT": 400, "EBT": 400}, interval=600), False)
+    scenario, tables = _crossing._run_until_clear(
+        tr.crossing({"NBT": 400, "EBT": 400}, interval=600), Draws({}, None), False
+    )
+    result = tables.result
     assert result.summary.exited == pytest.approx(800)
     assert scenario.t_end >= 800 / 1800 * 3600
 
