@@ -275,9 +275,8 @@ def check(path: Path, **options: Any) -> None:
         if scenario.scheme == "labels":
             scenario.simulate(t_end=1e-9, save_at=1)
         settings = scenario._settings({"t_end": scenario.t_end or _HOUR})
-        simulation: Any = Simulation(
-            network, **settings | ({"scheme": "density"} if scenario.scheme == "labels" else {})
-        )
+        settings["scheme"] = "density" if scenario.scheme == "labels" else scenario.scheme
+        simulation: Any = Simulation(network, **settings)
     if report is not None:
         click.echo(f"{report}\n")
     check_scales(network)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from hjjunction._base.checks import Array, positive
+from hjjunction._base.errors import InputError
 from hjjunction._engine.time_grid import SaveAt
 from hjjunction._studies.convergence import TIMES, Convergence, Formula, Names, Reference, study
 from hjjunction.traffic import exact
@@ -53,6 +54,8 @@ def convergence(
     >>> study.reference, round(study.overall_order[1])
     ('exact', 1)
     """
+    if scheme not in ("density", "labels"):
+        raise InputError(f"convergence refines cells, so it takes scheme='density' or 'labels', not {scheme!r}.")
     lengths = [road.length for road in as_fluid(checked(network), positive(t_end, "t_end")).roads.values()]
 
     def formulas() -> list[Formula]:
