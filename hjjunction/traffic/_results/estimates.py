@@ -58,7 +58,7 @@ def estimates(tables: Sequence[pd.DataFrame], weights: Mapping[str, str]) -> tup
     return index, {name: estimate(own, columns.get(weights.get(name, ""))) for name, own in columns.items()}
 
 
-def percentile(row: Any, values: Array, counts: Array, part: float) -> Array:
+def percentile(row: Any, values: Array, counts: Any, part: float) -> Array:
     """By row, the least value that `part` of its `counts` values do not exceed. Those that are not listed are 0."""
     listed = np.bincount(row, minlength=counts.size)
     above = (counts - np.ceil(part * counts - 1e-9)).astype(np.intp)
