@@ -29,16 +29,22 @@ def by_way(net, t_end):
     return {own.route[1]: own.profile.rows[:, 2].sum() for own in routed_at_departure(net, t_end).trips}
 
 
-@pytest.mark.parametrize(("rows", "within"), [(LISTED, 0), (FLOW, 0.5)])
-def test_those_who_set_off_during_a_closure_drive_round_it(rows, within):
+@pytest.mark.parametrize(("rows", "early"), [(LISTED, 20), (FLOW, 19.5)])
+def test_those_who_set_off_during_a_closure_drive_round_it(rows, early):
     net = two_ways(rows)
     net.add_event("short", start=0, end=195, lanes_closed=1)
-    assert by_way(net, 900) == pytest.approx({"long": 20, "short": 40}, abs=within + 1e-9)
+    assert by_way(net, 900) == pytest.approx({"long": early, "short": 60 - early})
     assert by_way(net, 100) == by_way(net, 900)
     row = tr.simulate(net, 900).trip_table().loc["a", "d"]
     assert row["arrived"] == pytest.approx(60)
-    assert row["mean_time"] == pytest.approx((20 * 70 + 40 * 40) / 60, abs=0.5)
+    assert row["mean_time"] == pytest.approx(40 + 30 * early / 60, abs=0.1)
     assert [own.route for own in net.trips] == [("in", "short", "out")]
+
+
+def test_a_part_of_a_vehicle_sees_a_closure_too():
+    net = two_ways(LISTED[:1]).with_demand_scaled(1e-6)
+    net.add_event("short", lanes_closed=1)
+    assert [(own.route[1], own.scale) for own in routed_at_departure(net, 900).trips] == [("long", 1e-6)]
 
 
 def test_a_simulation_in_steps_takes_the_same_routes():
