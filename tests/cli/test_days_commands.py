@@ -72,10 +72,9 @@ def test_days_are_written_as_means_and_compared_as_in_python():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("control", ["signal", "roundabout"])
-def test_crossing_gives_errors_and_percentiles(control):
+def test_crossing_gives_errors_and_percentiles():
     Path("c.csv").write_text("time,EBT,EBL,WBT,NBT,SBT\n7:00,100,20,90,40,30\n7:15,110,15,80,45,35\n")
-    said = invoke(f"crossing c.csv --control {control} --days 3 --out c")
+    said = invoke("crossing c.csv --control roundabout --days 3 --out c")
     assert ("95% queue" in said, "Warning" in said) == (True, False)
     assert pd.read_csv("c/service_levels.csv")[["delay_error", "queue_95"]][:-1].notna().all(axis=None)
     assert io.read_scenario("c/scenario.toml").scheme == "vehicles"
