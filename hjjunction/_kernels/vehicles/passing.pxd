@@ -50,6 +50,7 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
     cdef Road* road = town.roads + lane.road
     cdef double waited = t - slot.due, headway = own_headway(town, car, lane.headway, lane.pace)
     cdef double drop = lane.drop if waited > town.rules.breakdown else 1.0
+    cdef double strictly = larger(since, slot.due)  # meters and exits allow for no lag but that of a wait
     cdef bint is_last = lane.role == Role.LAST
     lane.is_queue = waited > town.rules.stop and (lane.is_queue != 0 or is_standing(town, lane, t))
     if lane.role == Role.ORIGIN:
@@ -59,17 +60,18 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
     lane.next_out = larger(lane.next_out, since) + drop * headway
     lane.spent = lane.next_out
     if is_last and road.meter:
-        road.next_out = t + road.meter * car.headway_factor
+        road.next_out = larger(road.next_out, strictly) + road.meter * car.headway_factor
         lane.spent = larger(lane.spent, road.next_out)
     if target != NULL:
         if drop > 1 and target.role != Role.SINK and not (is_last and (road.meter or turn.signal != NONE)):
-            target.dropped, target.dropped_until = drop, t + town.rules.breakdown
+            if drop >= target.dropped or t >= target.dropped_until:  # the greatest holds
+                target.dropped, target.dropped_until = drop, t + town.rules.breakdown
         if target.entry_headway:
             headway = own_headway(town, car, target.entry_headway, target.pace)
             if lane.role == Role.ORIGIN and town.kinds[car.kind].at_rest:
                 headway *= town.rules.from_rest
             headway *= target.dropped if t < target.dropped_until else 1.0
-            target.next_in = larger(target.next_in, t if target.role == Role.SINK else since) + headway
+            target.next_in = larger(target.next_in, strictly if target.role == Role.SINK else since) + headway
             lane.spent = larger(lane.spent, target.next_in)
     car.has_stopped |= lane.is_queue & (lane.role != Role.ORIGIN)
     if town.rules.is_logged:

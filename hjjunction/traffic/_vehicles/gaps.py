@@ -42,7 +42,7 @@ class Gaps:
 
     def lower(self, lanes: Lanes, platoon: float) -> Records:
         """The conflicts. It fills in the links, and adds a lane in which the traffic of each can wait for its gap."""
-        turns, connections, rows, minors = self._turns, self._network._connections, list[Any](), list[Any]()
+        turns, connections, rows, minors = self._turns, self._network.connections, list[Any](), list[Any]()
         signs: list[Any] = [(sign.minor, (sign, ())) for sign in self._by_lane if sign.minor in turns.linked]
         for minor, (sign, majors) in signs + [item for own in self.at.values() for item in own.items()]:
             (turn, first, pairs), connection = turns.linked[minor], connections.get(minor)

@@ -85,7 +85,7 @@ class Lanes:
         self._quicker, self._longer = QUICKER_WAVES**has_fleet, CHANGING_LANES ** (has_fleet & (self.width > 1))
         self.scale = Scale(1.0 if self._units.time else 0.5 / float(np.median(self.capacity)), platoon)
         self.is_pooled = np.ones(legs.roads, bool) if network._travel.fleet is None else self.width % 1 != 0
-        self.is_pooled[[legs.road_number[road] for road, _ in network._connections]] = False
+        self.is_pooled[[legs.road_number[road] for road, _ in network.connections]] = False
         if (self.width[~self.is_pooled] > MOST_BITS).any():
             raise InputError(f"scheme='vehicles' takes at most {MOST_BITS} connected lanes on a road.")
         self.restrictions = defaultdict[int, list[Restriction]](list)

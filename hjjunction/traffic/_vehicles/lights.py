@@ -35,7 +35,7 @@ class Lights:
 
     def __init__(self, network: Network, turns: Turns, gaps: Gaps, t_end: float) -> None:
         self._network, self._turns, self._yielding, self._t_end = network, turns, gaps.at, t_end
-        self._connected = {road for road, _ in network._connections}
+        self._connected = {road for road, _ in network.connections}
         self._programs, self._stages = Growing(PROGRAM), Growing(STAGE)
         self._switched, self._lights = Growing(np.intc), Growing(np.int8)
         self.sources: list[Signal | Program | None] = []
@@ -98,7 +98,7 @@ class Lights:
     def _extending(self, turns: list[Turn], lights: dict[Turn, int], shown: list[dict[Turn, int]]) -> set[Turn]:
         """A detector does not know where a vehicle goes, so its whole lane must have green. A turn that has a green
         of its own does not extend one in which it gives way."""
-        connections = self._network._connections
+        connections = self._network.connections
         lanes = {
             turn: {(turn[0], lane) for lane, _ in connections[turn].lanes} for turn in turns if turn in connections
         }

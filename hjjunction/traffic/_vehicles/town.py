@@ -77,13 +77,13 @@ class Town:
         self.kinds = kinds_of(network._travel.fleet, platoon)
         if demand.searches:
             self._price_turns()
-        if 2 * lanes.table.size + len(legs.nodes) + len(network._controllers) > 2**ID_BITS - 8:
+        if 2 * lanes.table.size + len(legs.nodes) + len(network.controllers) > 2**ID_BITS - 8:
             raise InputError(f"The network has {lanes.table.size:,} lanes, which is too many for scheme='vehicles'.")
 
     def _with_several_turns(self) -> set[int]:
         legs, network = self.legs, self.network
         several = np.bincount(legs.source, self.demand.is_taken)[: legs.roads] > 1
-        sorted_already = [*network._connections, *(t for node in self._nodes for t in node.turns.pockets or ())]
+        sorted_already = [*network.connections, *(t for node in self._nodes for t in node.turns.pockets or ())]
         taken = self.demand.is_taken[turns := legs.named_turns(sorted_already)]
         several[legs.source[turns[taken]]] = False
         return set(np.flatnonzero(several).tolist())
@@ -133,7 +133,7 @@ class Town:
                     yield time, OF_LANE, sink, [0.0, 0.0, headway, NEVER, 0.0]
 
     def _programs(self, controlled: bool) -> Iterator[Change]:
-        lights, table, controllers = self.lights, self.turns.table, self.network._controllers
+        lights, table, controllers = self.lights, self.turns.table, self.network.controllers
         for owner, (name, controller) in enumerate(controllers.items()):
             self.owners |= dict.fromkeys(controller.nodes, owner)
             for time, program in controller.programs.items():

@@ -40,10 +40,10 @@ class Turns:
         self._taken_at: dict[str, dict[Turn, int]] = {}
         self.table = np.repeat(_BLANK, legs.source.size)
         self.table["road"], self.table["column"] = np.where(legs.is_exit, NONE, legs.target), legs.column
-        self._connected = legs.named_turns(network._connections)
+        self._connected = legs.named_turns(network.connections)
         rows = [
             (own.headway or 0.0, own.speed or 0.0, own.crossing_time, own.length, own.keep_clear)
-            for own in network._connections.values()
+            for own in network.connections.values()
         ]
         self._facts: Array = np.array(list(chain.from_iterable(rows)), float).reshape(-1, 5).T
         taken = is_taken[self._connected]
@@ -80,7 +80,7 @@ class Turns:
 
     def link(self, lanes: Lanes, with_signs: Iterable[tuple[Turn, int]]) -> None:
         """Those `with_signs` that are not connected get one link for all their lanes."""
-        legs, connections = self._legs, self._network._connections
+        legs, connections = self._legs, self._network.connections
         pooled = {name: turn for name, turn in with_signs if name not in connections}
         turns = np.append(self._connected, list(pooled.values())).astype(np.intp)
         pairs = [own.lanes for own in connections.values()] + [_POOLED] * len(pooled)
