@@ -82,14 +82,21 @@ def town(high="High Street", mill="Mill Lane", place=lambda x, y: (x, y)):
     return network
 
 
-def random_network(rng, nodes=6, roads=14):
-    """Loops, parallel and short roads, with every kind of rule, signals, signs, pockets, events, meters and drops."""
+def random_network(rng, nodes=6, roads=14, for_vehicles=False, rings=True):
+    """Loops, parallel and short roads, with every kind of rule, signals, signs, pockets, events, meters and drops.
+
+    One `for_vehicles` has only the diagrams and the rules that whole vehicles take.
+    """
     network = tr.Network()
     for index in range(roads):
         diagram, lanes = random_diagram(rng, rng.uniform(30, 100), 150), int(rng.integers(1, 4))
         length = rng.uniform(1.5, 20) if rng.random() < 0.25 else rng.uniform(30, 400)
         density = rng.choice([0, 1, rng.random(), rng.random()], 5) * 150 * lanes
-        network.add_road(f"r{index}", *(f"n{n}" for n in rng.integers(nodes, size=2)), length, diagram, lanes, density)
+        ends = rng.integers(nodes, size=2) if rings else np.sort(rng.choice(nodes, 2, replace=False))
+        if for_vehicles:
+            speed = rng.uniform(30, 100)
+            diagram = tr.Triangular(speed, speed * rng.uniform(16, 40), 150)
+        network.add_road(f"r{index}", *(f"n{n}" for n in ends), length, diagram, lanes, density)
         if rng.random() < 0.2:
             network.add_event(
                 f"r{index}",
@@ -105,7 +112,10 @@ def random_network(rng, nodes=6, roads=14):
         if rng.random() < 0.15:
             network.add_detector(f"d{index}", f"r{index}", rng.choice([length, rng.uniform(0, length)]), 25)
     for node in network.nodes:
-        network.set_node(node, _random_rule(rng, network, node))
+        rule = _random_rule(rng, network, node)
+        while for_vehicles and not isinstance(rule, (tr.Turns, tr.Inflow, tr.Exit)):
+            rule = _random_rule(rng, network, node)
+        network.set_node(node, rule)
         network.set_position(node, *rng.uniform(0, 500, 2))
     for road, drop in zip(network.roads, rng.spawn(1)[0].uniform(-0.9, 0.3, roads), strict=True):
         network.set_capacity_drop(road, max(drop, 0.0))
@@ -117,9 +127,9 @@ def random_network(rng, nodes=6, roads=14):
     return network
 
 
-def random_trips(rng, nodes=6, roads=14):
+def random_trips(rng, nodes=6, roads=14, **options):
     """A random network with trips too: some along given routes, between zones, past banned turns or informed."""
-    network = random_network(rng, nodes, roads)
+    network = random_network(rng, nodes, roads, **options)
     for node, rule in dict(network.rules).items():
         if not isinstance(rule, (tr.Turns, tr.Inflow, tr.Exit)):
             ways = [*network.outgoing(node), tr.EXIT]
@@ -144,9 +154,9 @@ def random_trips(rng, nodes=6, roads=14):
     return network
 
 
-def random_lanes(rng, nodes=5, roads=10):
+def random_lanes(rng, nodes=5, roads=10, **options):
     """A random network, perhaps with trips, in which most roads have connections and some signs have gaps by lane."""
-    network = (random_trips if rng.random() < 0.5 else random_network)(rng, nodes, roads)
+    network = (random_trips if rng.random() < 0.5 else random_network)(rng, nodes, roads, **options)
     for road in _some(rng, network.roads.values(), 0.7):
         for way in network.outgoing(road.to_node):
             first, last = np.sort(rng.integers(road.lanes, size=2))
@@ -167,9 +177,9 @@ def _with_lane_gaps(rng, network, sign):
     return replace(sign, lane_gaps=[(*pair, rng.uniform(3, 8)) for pair in _some(rng, pairs, 0.7)])
 
 
-def random_controlled(rng):
+def random_controlled(rng, **options):
     """A random network, perhaps with trips, whose controller "C" has some of its nodes and a second program at 30 s."""
-    network = random_trips(rng) if rng.random() < 0.5 else random_network(rng)
+    network = (random_trips if rng.random() < 0.5 else random_network)(rng, **options)
     inner = [node for node in network.nodes if network.incoming(node) and network.outgoing(node)]
     nodes = inner[: rng.integers(1, 4)]
     for node in nodes:

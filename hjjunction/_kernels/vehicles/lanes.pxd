@@ -18,6 +18,12 @@ cdef inline void wake_at(Town* town, Lane* lane, double t) noexcept nogil:
     schedule(town, first_end(town) + (lane - town.lanes), t)
 
 
+cdef inline void open_at(Town* town, Lane* lane, double t) noexcept nogil:
+    if t < lane.opens:
+        lane.opens = t
+        schedule(town, first_end(town) + town.lane_count + (lane - town.lanes), t)
+
+
 cdef inline bint is_full(const Lane* lane) noexcept nogil:
     return lane.used > lane.storage + lane.extra - 0.999 or lane.entry_headway >= NEVER
 
@@ -67,10 +73,7 @@ cdef inline void watch_entrance(Town* town, Lane* lane, double t) noexcept nogil
             opens = town.slots[lane.oldest].due
         elif not (town.rules.squeeze and overflows(town, lane, t)):
             return
-    opens = larger(opens, lane.next_in)
-    if opens < lane.opens:
-        lane.opens = opens
-        schedule(town, first_end(town) + town.lane_count + (lane - town.lanes), opens)
+    open_at(town, lane, larger(opens, lane.next_in))
 
 
 cdef inline void wait_for(Town* town, Lane* lane, Lane* target, double tag, double t) noexcept nogil:

@@ -5,7 +5,7 @@ from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport NEVER
 from hjjunction._kernels.vehicles.choice cimport best_lane, bit_of, lanes_from, link_of, turn_after, turn_of
 from hjjunction._kernels.vehicles.gaps cimport first_server, next_gap
-from hjjunction._kernels.vehicles.lanes cimport enter, has_room, leave, wait_for, wake_at, watch_entrance
+from hjjunction._kernels.vehicles.lanes cimport enter, has_room, leave, open_at, wait_for, wake_at, watch_entrance
 from hjjunction._kernels.vehicles.records cimport (
     Kind, Lane, Link, Passage, Road, Role, Slot, Status, Town, Turn, Vehicle)
 from hjjunction._kernels.vehicles.signals cimport green_from
@@ -28,15 +28,23 @@ cdef inline bint is_standing(const Town* town, const Lane* lane, double t) noexc
     return t > larger(town.slots[lane.head].due, lane.next_out) + town.rules.stop / 2
 
 
+cdef inline double kept_until(const Town* town, const Lane* lane, const Lane* target) noexcept nogil:
+    """Scarce room is kept a little for the lane that last took some, whose next vehicle may just not be there yet."""
+    if town.lanes + target.entered_from == lane or (target.storage - target.used) * target.entry_headway > lane.slack:
+        return -NEVER
+    return target.entered_at + 0.5 * lane.slack
+
+
 cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, const Lane* granted, double lag,
                            double t) noexcept nogil:
     """If not, it waits. A pooled road's tag grows by all that it passed, so that roads share by their priorities."""
-    if (target.first_waiter == NONE or target == granted) and t >= target.next_in and has_room(town, target, t):
-        return True
+    if t >= target.next_in and has_room(town, target, t):
+        if target == granted or (target.first_waiter == NONE and t >= kept_until(town, lane, target)):
+            return True
     cdef double tag = target.served + lane.cost
     if lane.number == NONE and lane.role != Role.ALONG:
         tag = turn.tag + (lane.passed + 1 - turn.counted) * lane.cost
-        tag = larger(smaller(tag, target.served + town.rules.tag_ahead), target.served - town.rules.tag_behind)
+        tag = larger(smaller(tag, target.served + town.rules.tag_ahead), target.served - 2 * lane.cost)
         turn.tag, turn.counted = tag, lane.passed + 1
     wait_for(town, lane, target, tag + lag, t)
     return False
@@ -66,6 +74,7 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
         if drop > 1 and target.role != Role.SINK and not (is_last and (road.meter or turn.signal != NONE)):
             if drop >= target.dropped or t >= target.dropped_until:  # the greatest holds
                 target.dropped, target.dropped_until = drop, t + town.rules.breakdown
+        target.entered_at, target.entered_from = t, lane - town.lanes
         if target.entry_headway:
             headway = own_headway(town, car, target.entry_headway, target.pace)
             if lane.role == Role.ORIGIN and town.kinds[car.kind].at_rest:
@@ -101,6 +110,7 @@ cdef inline void cross(Town* town, Lane* lane, Lane* target, Turn* turn, double 
     cdef bint sets_off = lane.role == Role.ORIGIN
     car.has_stopped |= turn.halting > 0
     go(town, lane, target, turn, since, t, True)
+    turn.counted = lane.passed
     if not sets_off:
         road.exited += 1
         road.travel_time += t - car.entered
@@ -232,6 +242,9 @@ cdef inline void open_entrance(Town* town, Lane* target, double t) noexcept nogi
     target.opens = NEVER
     while target.first_waiter != NONE and t >= target.next_in and has_room(town, target, t):
         lane = town.lanes + target.first_waiter
+        if lane.tag > target.served + 2 * lane.cost and t < kept_until(town, lane, target):
+            open_at(town, target, kept_until(town, lane, target))
+            return
         target.first_waiter, target.served = lane.next_waiter, larger(target.served, lane.tag)
         lane.status = Status.DRIVING
         try_to_pass(town, lane, target, t)

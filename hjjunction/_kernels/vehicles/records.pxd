@@ -93,6 +93,8 @@ cdef struct Lane:
     double cost  # what one vehicle adds to the tag
     double served  # the greatest tag that it has let in
     double opens  # when it looks at its waiters again
+    double entered_at  # the last entry, and the lane that it came from
+    int entered_from
     double extra  # storage, on a locked ring
     double overflow  # the most vehicles that it has held beyond its storage
 
@@ -134,7 +136,7 @@ cdef struct Turn:
     int first_link
     int links
     int is_protected
-    int counted  # what its lane had passed when it last got a tag
+    int counted  # what its lane had passed when it was last taken
     float headway  # over that of its lane
     float pace
     float driving  # the two parts of its crossing time
@@ -291,8 +293,7 @@ cdef struct Rules:
     double clearing  # the least part of a gap that lies behind the vehicle that has passed
     double stop  # a wait that counts as one
     double breakdown  # a wait from which the capacity drops
-    double tag_ahead  # the limits of a tag, around what was last served
-    double tag_behind
+    double tag_ahead  # how far a tag may be beyond what was last served
     double minor_lag
     double sampling  # the time between two looks at the roads, or 0
     double smoothing

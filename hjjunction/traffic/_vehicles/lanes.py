@@ -29,7 +29,7 @@ ALONG, LAST, WAITING_ROOM, ORIGIN, SINK = map(int, (Role.ALONG, Role.LAST, Role.
 PLACE = np.dtype([("start", np.intc), ("end", np.intc), ("width", float), ("is_pocket", bool), ("is_bay", bool)])
 LIMITS = ("free_time", "headway", "entry_headway", "storage", "wave")  # what a change of a lane sets
 _LISTS = ("head", "tail", "oldest", "next", "number", "first_waiter", "waits_for", "next_waiter", "blocker")
-_BLANK = records(LANE, 1, **dict.fromkeys(_LISTS, NONE), takes=ALL_TURNS, drop=1.0, opens=NEVER)
+_BLANK = records(LANE, 1, **dict.fromkeys(_LISTS, NONE), takes=ALL_TURNS, drop=1.0, opens=NEVER, entered_at=-NEVER)
 _BLANK[["left_at", "next_out", "next_in"]] = (-NEVER, 0.0, 0.0)
 
 

@@ -34,7 +34,7 @@ class Scale(NamedTuple):
 
 def rules_of(scale: Scale, fleet: Fleet | None, rerouting: Rerouting | None, searches: bool, overflow: bool) -> Records:
     """A fleet's drivers lose patience, see only so far, and always squeeze out of a locked ring."""
-    tolerances = {"stop": 2.0, "breakdown": SLACK, "tag_ahead": 60.0, "tag_behind": 10.0}
+    tolerances = {"stop": 2.0, "breakdown": SLACK, "tag_ahead": 60.0}
     tolerances |= {"minor_lag": 30.0 if fleet else 1e6, "squeeze": 5.0 * (overflow or fleet is not None)}
     times = {"second": 1.0, "clearing": 1.5 * scale.platoon}
     times |= {"change": 3.0, "change_time": 4.0 * scale.second, "later_change": 8.0, "looking_ahead": 18.0}
