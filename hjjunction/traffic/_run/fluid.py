@@ -18,7 +18,7 @@ from hjjunction.traffic._routing.pooling.pool import pooled
 Route = tuple[str, ...]
 Row = list[float]  # of a timetable
 
-_PERIOD = 900.0  # s; the quicker swings of one day's choices are those of its own queues, which the fluid does not have
+_PERIOD = 600.0  # s; the quicker swings of one day's choices are those of its own queues, which the fluid does not have
 
 
 def as_fluid(network: Network, t_end: float) -> Network:

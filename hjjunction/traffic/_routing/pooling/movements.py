@@ -9,13 +9,16 @@ from itertools import pairwise
 from hjjunction.traffic._model.give_way import GiveWay, conflicts, gap_capacity
 from hjjunction.traffic._model.lanes import Connection, LanePair
 from hjjunction.traffic._model.names import Turn
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.network import Network, turning_at
 from hjjunction.traffic._model.signals import Signal
 from hjjunction.traffic._routing.pooling.flows import Flows
 from hjjunction.traffic._routing.pooling.layout import Use, busiest_lane
 
 _RARE = 1e-3  # the flow of a turn that nobody takes, over the greatest
 _LOOKING_AHEAD = 10.0  # s before its end at which drivers leave a lane, as in SUMO's model LC2013
+# A fleet's drivers lose patience and see only so far. So of the gap that they want at a light, what lies beyond
+# `_SHORT_GAP` (s) counts only in part. Both were fitted to the published towns of docs/validation.rst.
+_SHORT_GAP, _BEYOND = 6.6, 0.25
 
 
 class Movement:
@@ -84,14 +87,16 @@ class Movements:
 
     def pooled_signs(self, node: str, signs: list[GiveWay]) -> list[GiveWay]:
         """Each with one gap for all its lanes. The turns remember them."""
-        signs, network = list(map(self._pooled_sign, signs)), self._network
+        network = self._network
+        is_impatient = bool(network._travel.fleet and turning_at(network, node).turns.signal)
+        signs = [self._pooled_sign(sign, _SHORT_GAP if is_impatient else math.inf) for sign in signs]
         turns = [(road, way) for road in network.incoming(node) for way in network.outgoing(node)]
         for turn, (sign, majors) in conflicts(signs, turns).items():
             if turn in self.of:
                 self.of[turn].sign, self.of[turn].majors = sign, majors
         return signs
 
-    def _pooled_sign(self, sign: GiveWay) -> GiveWay:
+    def _pooled_sign(self, sign: GiveWay, short_gap: float) -> GiveWay:
         if isinstance(sign.minor, str) or (connection := self._network._connections.get(sign.minor)) is None:
             return sign
         # Those who wait within the junction leave it as their green ends.
@@ -101,7 +106,9 @@ class Movements:
         pairs, gaps = defaultdict[Turn, list[LanePair]](list), defaultdict[Turn, float](float)
         for own in sign.lane_gaps:
             pairs[own.major].append(own.lanes)
-            gaps[own.major] = max(gaps[own.major], own.critical_gap)
+            gaps[own.major] = max(
+                gaps[own.major], own.critical_gap - (1 - _BEYOND) * max(own.critical_gap - short_gap, 0)
+            )
         flows = {major: max(self._flows.turning.get(major, 0.0), self._rare) for major in pairs}
         part, gap, total = 0.0, 0.0, sum(flows.values())
         for major, lanes in pairs.items():
