@@ -1,5 +1,8 @@
 """Ready problems."""
 
+import math
+from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +28,7 @@ __all__ = [
     "roundabout",
     "scenario_path",
     "turning_counts",
+    "write_sumo_street",
     "write_town",
 ]
 
@@ -103,6 +107,53 @@ def write_town(folder: PathLike) -> tuple[Path, Path]:
         first.write_text("\n".join([*lines, "</osm>\n"]), encoding="utf-8")
         second.write_text(_TOWN_COUNTS, encoding="utf-8")
     return extract, counts
+
+
+def write_sumo_street(folder: PathLike) -> Path:
+    """Write a made-up street with three lights as SUMO's files, with a quarter of an hour's made-up traffic.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to put ``street.net.xml``, ``street.rou.xml`` and ``street.sumocfg``, whose path is returned. None may be
+        there yet.
+    """
+    places = {"W": (0, 0), "A": (250, 0), "B": (530, 0), "C": (750, 0), "E": (1000, 0)}
+    places |= {light + side: (places[light][0], y) for light in "ABC" for side, y in (("n", 150), ("s", -150))}
+    ways = {"W A B C E": 640, "E C B A W": 480, "An A As": 210, "As A An": 160, "Bn B Bs": 300, "Bs B Bn": 120}
+    ways |= {"Cn C Cs": 90, "Cs C Cn": 180}
+    net, flows, links = ['<net version="1.20">'], ["<routes>"], dict[str, list[tuple[str, str]]]()
+    for way, flow in ways.items():
+        roads = {f"{start}-{end}": (start, end) for start, end in pairwise(way.split())}
+        for road, (start, end) in roads.items():
+            shape = " ".join("{},{}".format(*places[own]) for own in (start, end))
+            lane = f'id="{road}_0" index="0" speed="13.89" length="{math.dist(places[start], places[end])}"'
+            net.append(f'<edge id="{road}" from="{start}" to="{end}"><lane {lane} shape="{shape}"/></edge>')
+        for turn in pairwise(roads):
+            links.setdefault(roads[turn[0]][1], []).append(turn)
+        head = f'id="{way.split()[0]}" begin="0" end="900" vehsPerHour="{flow}" departSpeed="max"'
+        flows.append(f'<flow {head}><route edges="{" ".join(roads)}"/></flow>')
+    stages = ((42, "GGrr"), (3, "yyrr"), (42, "rrGG"), (3, "rryy"))
+    program = "".join(f'<phase duration="{time}" state="{state}"/>' for time, state in stages)
+    net += [f'<tlLogic id="{light}" type="static" programID="0" offset="0">{program}</tlLogic>' for light in links]
+    for node, (x, y) in places.items():
+        kind, lanes = "traffic_light" if node in links else "dead_end", [f"{a}_0" for a, _ in links.get(node, [])]
+        foes = [f'<request index="{at}" response="0000" foes="{"1100" if at < 2 else "0011"}"/>' for at in range(4)]
+        head = f'id="{node}" type="{kind}" x="{x}" y="{y}" incLanes="{" ".join(lanes)}" intLanes=""'
+        net.append(f"<junction {head}>{''.join(foes[: len(lanes)])}</junction>")
+    net += [
+        f'<connection from="{a}" to="{b}" fromLane="0" toLane="0" tl="{light}" linkIndex="{at}" dir="s" state="O"/>'
+        for light, turns in links.items()
+        for at, (a, b) in enumerate(turns)
+    ]
+    names = '<net-file value="street.net.xml"/><route-files value="street.rou.xml"/>'
+    files = {"net.xml": [*net, "</net>"], "rou.xml": [*flows, "</routes>"]}
+    files["sumocfg"] = [f"<configuration>{names}</configuration>"]
+    with ExitStack() as stack:
+        for ending, lines in files.items():
+            scratch = stack.enter_context(staged_file(as_path(folder) / f"street.{ending}", overwrite=False))
+            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return as_path(folder) / "street.sumocfg"
 
 
 def crossing() -> "Intersection":

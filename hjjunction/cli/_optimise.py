@@ -8,9 +8,10 @@ import click
 
 from hjjunction import io, report
 from hjjunction import traffic as tr
-from hjjunction._base.errors import InputError
+from hjjunction._base.errors import InputError, warnings_collected
 from hjjunction.cli._common import needing_memory, output_options, save_figure
 from hjjunction.cli._compare import COMPARISON_FILES, write_comparison
+from hjjunction.cli._days import Draws, drawing_options, scheme_option
 from hjjunction.cli._flags import naming_idle_flags
 from hjjunction.cli._output import Files, staged_output
 from hjjunction.cli._run import _load, _running, _scenario_options
@@ -28,12 +29,15 @@ _FILES = Files(
     always=("optimised.toml", "demands.csv", "time_space.png", *COMPARISON_FILES.always),
     sometimes=("timings.csv", "rates.csv", "optimised_import.txt", *TOWN_FILES, *COMPARISON_FILES.sometimes),
 )
-_FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts")
+_FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts", "days")
 _CYCLES_SHOWN, _MOST_ROADS_SHOWN = 5, 24
 
 
 @click.command()
 @_scenario_options
+@scheme_option
+@click.option("--days", type=int, metavar="N", help="The days of whole vehicles on which the plan is scored [10].")
+@drawing_options
 @click.option("--min-green", type=float, metavar="S", help="The least green of a phase [8, or a controller's own].")
 @click.option("--cycle", metavar="S|LOW,HIGH", help="One cycle for all signals, or its range [each keeps its own].")
 @click.option("--whole-seconds", is_flag=True, help="Time the signals in whole seconds.")
@@ -64,7 +68,9 @@ def optimise(
     seeds the search for timings. A SUMO scenario also gets plan.add.xml, and a GMNS network its timing tables.
     """
     of_import = {"seed": options["seed"] if options["synthetic"] else None}
-    search, drivers = _search_options(options), Drivers.take_from(options)
+    search, drivers, draws = _search_options(options), Drivers.take_from(options), Draws.take_from(options)
+    if "days" in search:
+        draws.settings.setdefault("scheme", "vehicles")
     if drivers.dynamic or drivers.overflow:
         raise InputError(f"optimise does not cover {'--routing dynamic' if drivers.dynamic else '--overflow'}.")
     stem = f"{path.resolve().stem}-optimised"
@@ -72,7 +78,7 @@ def optimise(
         folder = output.folder
         output.expect(sheet := "rates.csv" if "rates" in search else "timings.csv")
         with naming_idle_flags():
-            scenario, imported = _load(path, not quiet, drivers, **options, **of_import)
+            scenario, imported = _load(path, not quiet, drivers, draws=draws, **options, **of_import)
             if "rates" not in search:
                 IDLE.get().pop("seed", None)  # the search for timings uses it, even if the import did not
             elif not options["synthetic"]:
@@ -85,6 +91,8 @@ def optimise(
             click.echo(f"{imported}\n")
             (output / "optimised_import.txt").write_text(f"{imported}\n", encoding="utf-8")
         with _running(path):
+            if scenario.scheme == "vehicles":
+                scenario = dataclasses.replace(scenario, seed=search.setdefault("seed", scenario.seed))
             plan = _plan(scenario, search, route, not quiet)
         with needing_memory(f"write the results to {folder}"):
             provenance = Provenance.of([plan.result], imported)
@@ -95,7 +103,7 @@ def optimise(
             figure = _time_space(plan, list(route) or _busiest_route(plan.result, plan.table.reset_index()))
             save_figure(figure, output / "time_space.png", provenance.caption)
             title = f"{path.resolve().name}, before and after optimising"
-            write_comparison(report.compare(plan.before, plan.result), output, title, provenance)
+            write_comparison(_comparison(scenario, plan), output, title, provenance)
     if provenance.label:
         click.echo(f"{provenance.label}.\n")
     click.echo(f"{plan}\n\noptimised.toml, {sheet}, time_space.png and comparison.html are in {folder}{advice}")
@@ -130,7 +138,13 @@ def _plan(scenario: io.Scenario, search: dict[str, Any], route: tuple[str, ...],
     network = scenario.network
     if scenario.t_end is None:
         raise InputError("The scenario has no t_end. Set it under [run], or give --t-end.")
-    if scenario.order != 1 or scenario.scheme != "density":
+    if scenario.scheme == "vehicles":
+        if "rates" in search:
+            raise InputError("Meters are optimised in the fluid. Give --scheme density, or leave out --meter.")
+        search = search | {name: getattr(scenario, name) for name in ("scheme", "arrivals", "platoon")}
+    elif "days" in search:
+        raise InputError("--days is for --scheme vehicles: a fluid is the same on every day.")
+    elif scenario.order != 1 or scenario.scheme != "density":
         what = "order = 2" if scenario.order != 1 else "scheme = 'labels'"
         raise InputError(f"Gradients do not cover {what}. Take it out of [run].")
     if route:
@@ -140,6 +154,17 @@ def _plan(scenario: io.Scenario, search: dict[str, Any], route: tuple[str, ...],
     if not any(getattr(rule, "signal", None) for rule in network.rules.values()):
         raise InputError("There is no signal to optimise. For a ramp meter, give --meter ROAD LOW HIGH.")
     return tr.optimise_signals(network, scenario.t_end, scenario.dx, scenario.dt, progress=progress, **search)
+
+
+def _comparison(scenario: io.Scenario, plan: "tr.Plan") -> "report.Comparison":
+    """For whole vehicles, over the days that scored the plan."""
+    if plan.days is None:
+        return report.compare(plan.before, plan.result)
+    from hjjunction import ensemble
+
+    with warnings_collected():  # the plan has given them
+        both = (scenario, dataclasses.replace(scenario, network=plan.network))
+        return report.compare(*(ensemble.replicate(own, days=len(plan.days)) for own in both))
 
 
 def _busiest_route(result: tr.Result, timed: Any) -> list[str]:

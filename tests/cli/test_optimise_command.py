@@ -34,6 +34,19 @@ def test_signals_give_a_scenario_that_runs_to_the_delay_reported(tmp_path):
     assert (tmp_path / "time_space.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
+def test_whole_vehicles_give_a_plan_for_sumo_and_a_comparison_of_the_same_days(tmp_path):
+    path, out = examples.write_sumo_street(tmp_path), tmp_path / "out"
+    done = optimise(out, path, "--scheme=vehicles", "--cycle=50", "--starts=1", "--days=3", "--seed=4", "--t-end=1200")
+    assert "over 3 days that the search did not see" in done.output, done.output
+    assert (out / "plan.add.xml").read_text().count("<tlLogic") == 3
+    scenario, delays = io.read_scenario(out / "optimised.toml"), pd.read_csv(out / "demands.csv", index_col="demand")
+    assert (scenario.scheme, scenario.seed) == ("vehicles", 4)
+    compared = json.loads((out / "comparison.json").read_text())["delay"]
+    assert [compared["before"], compared["after"]] == pytest.approx(delays.loc[1].tolist(), abs=1e-3)
+
+
+@pytest.mark.slow
 def test_meters_give_their_rates(tmp_path):
     meter = ["--meter", "on_ramp", 240, 1800, "--max-vehicles", "on_ramp", 40, "--interval", 150]
     done = optimise(tmp_path, FREEWAY, "--t-end", 300, "--dt", 30, *meter)
@@ -48,6 +61,8 @@ def test_meters_give_their_rates(tmp_path):
         ([ARTERIAL, "--min-green", 40], "min_green cannot be met"),
         ([ARTERIAL, "--cycle", "30-120"], "such as 90 or 30,120"),
         ([ARTERIAL, "--interval", 30], "needs --meter"),
+        ([ARTERIAL, "--days", 3, "--scheme", "density"], "--days is for --scheme vehicles"),
+        ([FREEWAY, "--meter", "on_ramp", 0, 900, "--scheme", "vehicles"], "Meters are optimised in the fluid"),
         ([ARTERIAL, "--overflow"], "--overflow"),
         ([ARTERIAL, "--route", "main_1", "--route", "main_3"], "the route is broken"),
         ([FREEWAY, "--meter", "on_ramp", 0, 900, "--starts", 3], "--starts is for signals"),

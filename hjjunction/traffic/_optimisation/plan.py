@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hjjunction._base.checks import positive, sequence
@@ -17,7 +18,7 @@ from hjjunction.traffic._results.movements import random_delays
 from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._run.simulation import Simulation
 
-_REPORTED = (0.95, 1.0, 1.05)
+REPORTED = (0.95, 1.0, 1.05)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,12 +36,18 @@ class Plan:
         ``before`` and ``after``; with limits on ramps, also the most vehicles ``over_limit`` on any of them.
     table : pandas.DataFrame
         The plan itself, in s and veh/h. For signals, by ``node`` and ``phase``: ``cycle``, ``offset``, ``start``,
-        ``green``, ``all_red`` and ``movements``. If the network has controllers, it is by ``controller`` and ``stage``,
-        in displayed seconds, and adds the first ``node``, ``duration``, ``yellow`` and SUMO's ``state``. For meters,
-        by ``road`` and ``start``: ``rate``. With street names, it ends in the :ref:`descriptions <street-names>`, and
-        signals also have ``movements_description``.
+        ``green``, ``all_red`` and ``movements``. If the network has controllers, a phase is a green stage with the
+        change after it, in displayed seconds, and it adds ``controller``, ``stage``, ``yellow`` and SUMO's ``state``.
+        For meters, by ``road`` and ``start``: ``rate``. With street names, it ends in the
+        :ref:`descriptions <street-names>`, and signals also have ``movements_description``.
     random_delays : pandas.DataFrame or None
-        For signals, the :term:`random delay` (veh s) that comes on top of `delays`, ``before`` and ``after``.
+        For signals in the fluid, the :term:`random delay` (veh s) on top of `delays`, ``before`` and ``after``.
+    days : pandas.DataFrame or None
+        For whole vehicles, by the ``seed`` of each day that scored the plan: the total delay (veh s) ``before`` and
+        ``after``, as a mean over the ``demands``. `delays` are then the days' means, and the runs are of the first day.
+    time_loss : pandas.Series or None
+        For whole vehicles from SUMO's files, the mean vehicle's delay (s) ``before`` and ``after``, with what it loses
+        by dawdling, turning and setting off. It compares with SUMO's ``timeLoss`` plus ``departDelay``.
     """
 
     network: Network
@@ -49,6 +56,20 @@ class Plan:
     delays: pd.DataFrame
     table: pd.DataFrame
     random_delays: pd.DataFrame | None = None
+    days: pd.DataFrame | None = None
+    time_loss: "pd.Series[float] | None" = None
+
+    @property
+    def gain(self) -> float:
+        """The total delay (veh s) that the plan saves: on the mean of the `days`, or else in `result`."""
+        if self.days is None:
+            return self.before.summary.total_delay - self.result.summary.total_delay
+        return float((self.days["before"] - self.days["after"]).mean())
+
+    @property
+    def gain_error(self) -> float:
+        """The standard error (veh s) of `gain` over the `days`; 0 for the fluid. It leaves out the model's error."""
+        return 0.0 if self.days is None else float(np.asarray((self.days["before"] - self.days["after"]).sem()))
 
     def __repr__(self) -> str:
         before, after = self.before.summary.total_delay, self.result.summary.total_delay
@@ -67,6 +88,12 @@ class Plan:
         if self.random_delays is not None:
             full = (self.delays + self.random_delays).to_numpy()[self.delays.index == 1][0] / units.long_time
             lines.append(f"{'With the random delay':<22}{full[0]:>12,.2f}{full[1]:>12,.2f}")
+        if self.time_loss is not None:
+            lines.append(f"{'Mean time loss (s)':<22}" + "".join(f"{own:>12,.1f}" for own in self.time_loss))
+        if self.days is not None:
+            gain = f"{self.gain / units.long_time:,.2f} ± {self.gain_error / units.long_time:,.2f}"
+            gain += " veh h" * bool(units.time)
+            lines.append(f"The gain is {gain}, over {len(self.days)} days that the search did not see.")
         return "\n".join(lines)
 
 
@@ -142,7 +169,7 @@ def choose_plan(
         warn(
             f"The best plan found within the limits has {more:.3g}{unit} more delay than the one given, where {breach}."
         )
-    factors = pd.Index(sorted({*_REPORTED, *demands}), name="demand")
+    factors = pd.Index(sorted({*REPORTED, *demands}), name="demand")
     trials = {"before": given, "after": found}
     columns = {name: [own.delay([at]) for at in factors] for name, own in trials.items()}
     random = {name: [own.random_by_road(at).sum() for at in factors] for name, own in trials.items() if with_random}

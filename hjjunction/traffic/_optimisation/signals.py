@@ -6,31 +6,39 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from heapq import nsmallest
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hjjunction._base.checks import Array, listed, positive, whole
-from hjjunction._base.errors import warn, warnings_collected
+from hjjunction._base.checks import Array, listed, one_of, positive, sequence, whole
+from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction._base.plurals import how_many
 from hjjunction._engine.running import progress_bar
 from hjjunction._engine.workers import pool_on
 from hjjunction.traffic._model.names import as_flag
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.network import Network, checked
 from hjjunction.traffic._optimisation.adjoint import MEMORY
 from hjjunction.traffic._optimisation.chance import RandomDelay
 from hjjunction.traffic._optimisation.descent import SignalProblem
-from hjjunction.traffic._optimisation.lowered import Lowered, Settings, check_differentiable
+from hjjunction.traffic._optimisation.evolution import Evolution
+from hjjunction.traffic._optimisation.lights import lights_of
+from hjjunction.traffic._optimisation.lowered import Lowered, Settings, check_differentiable, refuse_switches
 from hjjunction.traffic._optimisation.plan import Plan, Trial, checked_demands, choose_plan
+from hjjunction.traffic._optimisation.rehearsals import CAUTION, Caution, Rehearsals
+from hjjunction.traffic._optimisation.scoring import choose_on_days, scoring_jobs
 from hjjunction.traffic._optimisation.signal_limits import USUAL_LEAST, SignalLimits
 from hjjunction.traffic._optimisation.signal_search import USUAL_STARTS, SignalSearch
 from hjjunction.traffic._optimisation.timing_sheet import timing_table
 from hjjunction.traffic._optimisation.timings import Slices
 from hjjunction.traffic._optimisation.turning_flows import with_steady_flows, with_turning_flows
 from hjjunction.traffic._results.result import Result
+from hjjunction.traffic._routing.rules import signals
+from hjjunction.traffic._run.days import seeds_of
 from hjjunction.traffic._run.fluid import as_fluid
+from hjjunction.traffic._run.schemes import Arrivals, check_options
 
+USUAL_DAYS = 10
 _CYCLES_IN_A_WINDOW = 6
 _FINALISTS = 3  # plans whose random delay is worked out
 
@@ -51,18 +59,23 @@ def optimise_signals(
     executor: Executor | Any = None,
     progress: bool = False,
     memory: float = MEMORY,
+    scheme: Literal["density", "vehicles"] = "density",
+    days: int = USUAL_DAYS,
+    arrivals: Arrivals = "random",
+    platoon: float = 1,
 ) -> Plan:
     """Find the greens and offsets of fixed-time signals, and if asked their cycle, for the least delay.
 
-    Stages keep their order, and yellows and all-reds their times. The search counts the random delay too. The plan is
-    never worse than the one given, with or without that, if the one given is within the limits.
-    With trips, it is found on their turning flows, and scored with the trips. See :doc:`/optimisation`.
+    Stages keep their order, and yellows and all-reds their times. In the fluid, the search counts the random delay too,
+    and the plan is never worse than the one given, with or without that. With whole vehicles, it searches on random
+    days and scores on others, and returns the plan given unless the gain is more than noise. Both hold if the plan
+    given is within the limits. See :doc:`/optimisation`.
 
     Parameters
     ----------
     network, t_end, dx, dt
-        As for `simulate`. Let the network clear before `t_end`. Actuated signals, a change of program during
-        the run and `MaxFlow` are refused.
+        As for `simulate`. Let the network clear before `t_end`. A change of program during the run and `MaxFlow` are
+        refused, and in the fluid so are actuated signals.
     min_green : float or dict
         The least green (s); or by node, one or one for each phase or stage. By default a controller's stage may be as
         short as its ``min_duration``, or as it is now. A value that is given holds for those stages too.
@@ -75,7 +88,7 @@ def optimise_signals(
     demands : sequence of float
         Factors on the demand. It is the mean delay over them that is lowered.
     starts : int
-        The number of random starts. The rest of the search grows with it.
+        The number of random starts. The rest of the search grows with it, as does that on whole vehicles.
     seed : int
         The same seed gives the same plan, on any executor.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -84,20 +97,72 @@ def optimise_signals(
         Show a progress bar.
     memory : float
         As for `gradient`, on each worker.
+    scheme : {"density", "vehicles"}
+        The traffic on which plans are tried. Whole vehicles suit towns.
+    days : int
+        For whole vehicles: the days that score the plan, at least 2, as in `~hjjunction.ensemble.replicate`.
+    arrivals, platoon
+        For whole vehicles, as for `simulate`.
 
     Raises
     ------
     InputError
         If the least greens do not fit in the cycle.
     """
-    check_differentiable(network)
-    settings, demands = Settings(t_end, dx, dt), checked_demands(demands)
-    starts, seed, memory = whole(starts, "starts"), whole(seed, "seed", 0), positive(memory, "memory")
+    one_of(scheme, "scheme", ("density", "vehicles"))
+    demands, starts, seed = checked_demands(demands), whole(starts, "starts"), whole(seed, "seed", 0)
+    drawing = check_options(scheme, seed * (is_whole := scheme == "vehicles"), arrivals, platoon, dx)
+    name, is_given = ("memory", memory != MEMORY) if is_whole else ("days", days != USUAL_DAYS)
+    if is_given:
+        raise InputError(f"{name} has no meaning for scheme={scheme!r}. Leave it out.")
+    if is_whole:
+        _check_fixed(checked(network), t_end := positive(t_end, "t_end"), nodes)
+    else:
+        check_differentiable(network)
     limits = SignalLimits(network, nodes, min_green, cycle, as_flag(whole_seconds, "whole_seconds"))
+    if is_whole:
+        settings = {"t_end": t_end, "dt": dt and positive(dt, "dt"), "scheme": scheme, **drawing._asdict()}
+        seeds, caution = seeds_of(seed, whole(days, "days", 2)), CAUTION if network._travel.fleet else Caution()
+        with warnings_collected():  # the run that scores the plan gives those that concern the user
+            search = Evolution(Rehearsals(network, t_end, limits, drawing, demands, caution), limits, starts, seed)
+        with progress_bar(search.runs + scoring_jobs(demands), progress, "run") as bar, pool_on(executor, bar) as pool:
+            found = limits.timed(network, search.run(pool))
+            plan = choose_on_days(network, found, limits.breach(), demands, seeds, settings, pool)
+    else:
+        effort = starts, seed, positive(memory, "memory"), executor, progress
+        plan = _in_the_fluid(network, Settings(t_end, dx, dt), limits, demands, *effort)
+    _warn_of_lost_logic(network, plan.network, is_whole)
+    return plan
+
+
+def _check_fixed(network: Network, t_end: float, nodes: Sequence[str] | None) -> None:
+    """Plain signals that follow the traffic go on doing so, beside those that are timed."""
+    refuse_switches(network, t_end)
+    timed = {node for light in lights_of(network) for node in light.nodes}
+    for node, signal in signals(network).items():
+        if not signal.fixed_time and node not in timed and (not timed or node in sequence(nodes or (), "nodes")):
+            raise InputError(
+                f"Node {node!r} has {'a max-pressure' if signal.max_pressure else 'an actuated'} signal, which has no "
+                "timings to search. Give it fixed times: phases without min_green or skip, and no max_pressure."
+            )
+
+
+def _in_the_fluid(
+    network: Network,
+    settings: Settings,
+    limits: SignalLimits,
+    demands: tuple[float, ...],
+    starts: int,
+    seed: int,
+    memory: float,
+    executor: Any,
+    progress: bool,
+) -> Plan:
+    """With trips, it is found on their turning flows, and scored with the trips."""
     given = Trial(network, settings)
     result = given.at(1.0).result
     with warnings_collected():
-        fluid = as_fluid(network, t_end)
+        fluid = as_fluid(network, settings.t_end)
     plain = with_turning_flows(fluid, result)
     with warnings_collected():  # the run that scores the plan gives those that concern the user
         rows = Lowered(plain, settings).signals
@@ -111,9 +176,7 @@ def optimise_signals(
     trials: Any = (Trial(limits.timed(network, own.timings), settings) for own in best)
     trials = nsmallest(_FINALISTS, trials, key=lambda own: own.delay(demands))
     found = min(trials, key=lambda own: (own.delay(demands) >= given.delay(demands), own.full_delay(demands)))
-    plan = choose_plan(given, found, limits.breach(), demands, timing_table, with_random=True)
-    _warn_of_lost_logic(network, plan.network)
-    return plan
+    return choose_plan(given, found, limits.breach(), demands, timing_table, with_random=True)
 
 
 def _steady(problem: SignalProblem, result: Result) -> SignalProblem | None:
@@ -145,12 +208,14 @@ def _flow_ratios(network: Network, limits: SignalLimits, result: Result) -> Arra
     return ratios
 
 
-def _warn_of_lost_logic(given: Network, timed: Network) -> None:
+def _warn_of_lost_logic(given: Network, timed: Network, runs_actuation: bool) -> None:
     def has_logic(network: Network, name: str) -> bool:
         return (program := network.controllers[name].programs[0]).actuated or program.simplified
 
     if lost := [name for name in given.controllers if has_logic(given, name) and not has_logic(timed, name)]:
+        is_fair = runs_actuation and not any(given.controllers[name].programs[0].simplified for name in lost)
+        compared = "a simple model of that logic" if is_fair else "fixed times"
         warn(
             f"{how_many(len(lost), 'controller[s] [follows|follow]')} the traffic or other logic ({listed(lost)}). The "
-            "plan has fixed times in its place, and was compared with fixed times, so its gain may be overstated."
+            f"plan has fixed times in its place, and was compared with {compared}, so its gain may be overstated."
         )

@@ -104,7 +104,8 @@ def test_the_command_writes_a_plan_and_says_how_to_run_it(tmp_path):
     done = CliRunner().invoke(main, ["optimise", str(path), "--t-end=300", "--dt=3", "--starts=1", f"--out={out}"])
     assert f"sumo -c {path} -a '{tmp_path / 'town.add.xml'},{out / 'plan.add.xml'}'" in done.output
     written = [float(own.get("duration")) for own in ElementTree.parse(out / "plan.add.xml").iter("phase")]
-    assert written == pd.read_csv(out / "timings.csv")["duration"].tolist() != [time for time, _ in PHASES]
+    sheet = pd.read_csv(out / "timings.csv")[["green", "yellow"]].to_numpy().ravel()
+    assert written == sheet.tolist() != [time for time, _ in PHASES]
 
 
 def test_sumo_shows_the_lights_that_we_run(data, tmp_path):

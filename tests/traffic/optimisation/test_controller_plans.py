@@ -29,10 +29,12 @@ def limited(**limits):
 @pytest.mark.slow
 def test_two_junctions_get_one_plan_within_its_limits_and_with_its_intergreens():
     plan = tr.optimise_signals(limited(max_duration=20), 400, dt=4, starts=1)
-    assert plan.table.index.names == ["controller", "stage"]
-    table = plan.table.loc["L"]
-    assert table["duration"].tolist() == [20, 3, 3, 28, 3, 3]
-    assert (table["yellow"].sum(), table["all_red"].sum(), table["offset"][0] % 1) == (6, 6, 0)
+    assert plan.table.index.names == ["node", "phase"]
+    for node, moving in (("c", "wc > cd"), ("d", "cd > de")):
+        table = plan.table.loc[node]
+        assert table[["stage", "green", "yellow", "all_red"]].to_numpy().tolist() == [[0, 20, 3, 3], [3, 28, 3, 3]]
+        assert (table["controller"][0], table["movements"][0], table["offset"][0] % 1) == ("L", moving, 0)
+        assert (table["start"][1] - table["start"][0]) % 60 == 26
     assert plan.result.greens(*MAIN).tolist() == plan.result.greens(*ONWARD).tolist()
     assert (plan.delays + plan.random_delays).loc[1].is_monotonic_decreasing
 
