@@ -8,8 +8,8 @@ from typing import Any
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import InputError
 from hjjunction.traffic._model.names import EXIT, road_of
-from hjjunction.traffic._model.network import Network, ruled_nodes, turning_at, turning_nodes
-from hjjunction.traffic._model.rules import Inflow
+from hjjunction.traffic._model.network import Network, ruled_nodes, turning_at
+from hjjunction.traffic._model.rules import Exit, Inflow, Turns
 from hjjunction.traffic._model.signals import Signal
 from hjjunction.traffic._routing.loads import LoadLayout
 from hjjunction.traffic._routing.trips import Departures
@@ -28,7 +28,7 @@ def check_routable(network: Network) -> None:
 
 def signals(network: Network, until: float = 0.0) -> dict[str, Signal]:
     """At each node, the one that runs for the most of the time from 0 `until` then."""
-    found = {node.name: node.turns.signal for node in turning_nodes(network) if node.turns.signal}
+    found = {node: rule.signal for node, rule in network.rules.items() if isinstance(rule, Turns) and rule.signal}
     running, times = dict(found), defaultdict[str, dict[Signal, float]](dict)
     for start, node, signal in network._later_signals(until):
         own = times[node] = times[node] or {running[node]: until}
@@ -47,7 +47,7 @@ def all_phases(network: Network) -> dict[str, Signal]:
 
 def dead_ends(network: Network) -> list[str]:
     """The nodes that no route may pass."""
-    return [*network._travel.no_through, *(node.name for node in turning_nodes(network) if not node.may_pass)]
+    return [*network._travel.no_through, *(node for node, rule in network.rules.items() if isinstance(rule, Exit))]
 
 
 def never_green(network: Network) -> Iterator[tuple[str, str]]:

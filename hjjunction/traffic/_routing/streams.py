@@ -13,8 +13,9 @@ from hjjunction._base.profiles import is_zero
 from hjjunction._engine.tables import NONE, indices
 from hjjunction._kernels.routes.search import Searcher
 from hjjunction.traffic._model.names import EXIT
-from hjjunction.traffic._model.network import Network, descriptions_of, ruled_nodes
+from hjjunction.traffic._model.network import Network, descriptions_of
 from hjjunction.traffic._model.routes import Choices, Ids, ids
+from hjjunction.traffic._model.rules import Turns
 from hjjunction.traffic._model.trips import TripDemand
 from hjjunction.traffic._routing.groups import Groups, Indices
 from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
@@ -234,7 +235,8 @@ def _distinct(profiles: Sequence[Any]) -> tuple[list[Any], Any]:
 def plain_turns(network: Network, legs: Legs) -> Ids:
     """Those that inflows and the vehicles on the roads at t = 0 can come to."""
     starting, waiting = [], [name for name, road in network.roads.items() if not is_zero(road.density)]
-    for node in ruled_nodes(network):
+    fed = (name for name, rule in network.rules.items() if not isinstance(rule, Turns) or rule.inflow)
+    for node in map(network._rule_at, fed):
         if node.inflow is not None and not is_zero(node.inflow.demand):
             first = _taken(node.inflow.fractions or {node.outgoing[0]: 1.0})
             starting += [(int(legs.origins([node.name])[0]), legs.road_number[road]) for road in first]
