@@ -43,7 +43,7 @@ def routed_at_departure(network: Network, t_end: float) -> Network:
     return network
 
 
-def _chooses(trips: TripDemand) -> bool:
+def _chooses(trips: Any) -> bool:
     return bool(trips.route) and isinstance(trips.profile, Timetable) and trips.profile.chooses
 
 
