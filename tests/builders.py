@@ -29,6 +29,11 @@ def random_diagram(rng, speed=1.0, jam=1.0):
     ][rng.integers(6)]
 
 
+def random_triangle(rng):
+    speed = rng.uniform(30, 100)
+    return tr.Triangular(speed, speed * rng.uniform(16, 40), 150)
+
+
 def random_hamiltonian(rng):
     """One that the kernels hold exactly."""
     p0, minimum, scale = rng.uniform(-1, 1), rng.uniform(-1, 1), rng.uniform(0.3, 3)
@@ -93,9 +98,7 @@ def random_network(rng, nodes=6, roads=14, for_vehicles=False, rings=True):
         length = rng.uniform(1.5, 20) if rng.random() < 0.25 else rng.uniform(30, 400)
         density = rng.choice([0, 1, rng.random(), rng.random()], 5) * 150 * lanes
         ends = rng.integers(nodes, size=2) if rings else np.sort(rng.choice(nodes, 2, replace=False))
-        if for_vehicles:
-            speed = rng.uniform(30, 100)
-            diagram = tr.Triangular(speed, speed * rng.uniform(16, 40), 150)
+        diagram = random_triangle(rng) if for_vehicles else diagram
         network.add_road(f"r{index}", *(f"n{n}" for n in ends), length, diagram, lanes, density)
         if rng.random() < 0.2:
             network.add_event(
@@ -202,7 +205,7 @@ def random_controlled(rng, **options):
     return network
 
 
-def random_tree(rng, forks=3):
+def random_tree(rng, forks=3, for_vehicles=False):
     """One network twice: with inflows and turning fractions, and with the same traffic as trips.
 
     Roads merge into a trunk, which then forks, so every origin can send the same part to each destination.
@@ -211,6 +214,7 @@ def random_tree(rng, forks=3):
 
     def add_road(start, end):
         diagram, name = random_diagram(rng, rng.uniform(30, 100), 150), f"r{len(network.roads)}"
+        diagram = random_triangle(rng) if for_vehicles else diagram
         network.add_road(name, start, end, rng.uniform(30, 300), diagram, int(rng.integers(1, 4)))
         network.set_capacity_drop(name, max(rng.uniform(-0.5, 0.3), 0.0))
         if rng.random() < 0.15:

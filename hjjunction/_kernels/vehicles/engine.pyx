@@ -76,10 +76,10 @@ cdef void apply(Town* town, const Change* change) noexcept nogil:
     elif change.kind == ChangeKind.OF_PROGRAM:
         start_program(town, town.signals + change.index, <int>change.values[0], t)
     elif change.kind == ChangeKind.OF_ROAD:
-        road.time, road.is_closed = change.values[0], change.values[1] != 0
+        road.time, road.is_closed = change.values[0], road.is_closed & 2 | (change.values[1] != 0)
     else:
         road.next_out = rescaled(road.next_out, change.values[0] / road.meter, t) if road.meter else t
-        road.meter = change.values[0]
+        road.meter, road.is_closed = change.values[0], road.is_closed & 1 | 2 * (change.values[1] != 0)
         for lane in range(road.first_lane, road.stop_lane):
             if town.lanes[lane].status != Status.FOR_ROOM:
                 rouse(town, town.lanes + lane, t)

@@ -42,27 +42,42 @@ cdef inline bint has_room(Town* town, Lane* lane, double t) noexcept nogil:
     return not is_full(lane)
 
 
+cdef inline void stop_waiting(Town* town, Lane* lane) noexcept nogil:
+    cdef int* place = &town.lanes[lane.waits_for].first_waiter
+    while town.lanes + place[0] != lane:
+        place = &town.lanes[place[0]].next_waiter
+    place[0] = lane.next_waiter
+
+
 cdef inline bint is_locked(const Lane* lane) noexcept nogil:
     return lane.oldest == lane.head and lane.entry_headway < NEVER and is_full(lane)
 
 
-cdef inline bint overflows(Town* town, Lane* lane, double t) noexcept nogil:
-    """If it is on a ring of full lanes that each wait for the next, it gets a minute's room, and the ring goes first."""
-    cdef Lane* last = lane
-    cdef int* place = &lane.first_waiter
+cdef inline bint is_on_locked_ring(const Town* town, const Lane* lane) noexcept nogil:
+    """Of full lanes that each wait for the next."""
+    cdef const Lane* ahead = lane
     for _ in range(LONGEST_RING):
-        if last.status != Status.FOR_ROOM or not is_locked(last):
+        if ahead.status != Status.FOR_ROOM or not is_locked(ahead):
             return False
-        if town.lanes + last.waits_for == lane:
-            while town.lanes + place[0] != last:
-                place = &town.lanes[place[0]].next_waiter
-            place[0] = last.next_waiter
-            last.next_waiter, last.tag, lane.first_waiter = lane.first_waiter, -NEVER, last - town.lanes
-            lane.extra, lane.next_in = lane.used - lane.storage + 1, larger(lane.next_in, t + town.rules.squeeze)
-            lane.extra += 60 * town.rules.second / lane.entry_headway if lane.entry_headway else 0.0
+        ahead = town.lanes + ahead.waits_for
+        if ahead == lane:
             return True
-        last = town.lanes + last.waits_for
     return False
+
+
+cdef inline void overflow(Town* town, Lane* lane, double t) noexcept nogil:
+    """Each lane of a locked ring gets a minute's room, and the ring's own traffic goes first."""
+    cdef Lane* behind = lane
+    cdef Lane* ahead = NULL
+    while ahead != lane:
+        ahead = town.lanes + behind.waits_for
+        stop_waiting(town, behind)
+        behind.next_waiter, behind.tag, ahead.first_waiter = ahead.first_waiter, -NEVER, behind - town.lanes
+        ahead.extra = ahead.used - ahead.storage + 1
+        ahead.extra += 60 * town.rules.second / ahead.entry_headway if ahead.entry_headway else 0.0
+        ahead.next_in = larger(ahead.next_in, t + town.rules.squeeze)
+        open_at(town, ahead, ahead.next_in)
+        behind = ahead
 
 
 cdef inline void watch_entrance(Town* town, Lane* lane, double t) noexcept nogil:
@@ -71,7 +86,9 @@ cdef inline void watch_entrance(Town* town, Lane* lane, double t) noexcept nogil
     if not has_room(town, lane, t):
         if lane.oldest != lane.head and lane.entry_headway < NEVER:
             opens = town.slots[lane.oldest].due
-        elif not (town.rules.squeeze and overflows(town, lane, t)):
+        else:
+            if town.rules.squeeze and is_on_locked_ring(town, lane):
+                overflow(town, lane, t)
             return
     open_at(town, lane, larger(opens, lane.next_in))
 
@@ -89,12 +106,8 @@ cdef inline void wait_for(Town* town, Lane* lane, Lane* target, double tag, doub
 
 cdef inline void rouse(Town* town, Lane* lane, double t) noexcept nogil:
     """Let its first vehicle try again, since what it waited for has changed."""
-    cdef int* place
     if lane.status == Status.FOR_ROOM:
-        place = &town.lanes[lane.waits_for].first_waiter
-        while town.lanes + place[0] != lane:
-            place = &town.lanes[place[0]].next_waiter
-        place[0] = lane.next_waiter
+        stop_waiting(town, lane)
     if lane.status != Status.EMPTY:
         wake_at(town, lane, t)
 

@@ -214,7 +214,7 @@ cdef inline void try_to_pass(Town* town, Lane* lane, Lane* granted, double t) no
         gives_way = link.conflicts and not turn.is_protected
         if gives_way:
             gap = next_gap(town, link, t - larger(slot.due, lane.left_at), t)
-            since = t
+            since = larger(since, t - (link.servers - 1) * lane.headway)
         if link.waiting_room != NONE and lane.role == Role.LAST:
             inside = town.lanes + link.waiting_room
             if inside.storage and (inside.vehicles or gap > t):

@@ -125,7 +125,7 @@ cdef struct Road:
     double time  # when empty, under the present limits
     double moving  # the part of its vehicles, smoothed
     double slowing  # 1 / that
-    int is_closed
+    int is_closed  # a bit for its events, and one for its meter
 
 
 cdef struct Turn:

@@ -76,7 +76,7 @@ class Running:
     def fork(self, tables: Mapping[str, Any]) -> "Running":
         """Of one that has not advanced yet: a copy, in which these tables replace its own."""
         arrays = {}
-        for name, own in (self.arrays | tables).items():
+        for name, own in {**self.arrays, **tables}.items():
             used = self.count(_GROWING[name]) if name in _GROWING else own.size
             arrays[name] = grown(own.ravel(), used, own.size).reshape(own.shape)
         return Running(arrays, self.t_end)

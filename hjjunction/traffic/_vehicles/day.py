@@ -59,7 +59,7 @@ def draw_day(
     if jitter:
         listed[1][:] = _jittered(listed[1], jitter, schedules.t_end, chance)
     batch, depart, mix = (np.concatenate(both) for both in zip(flowing, listed, strict=True))
-    order = np.argsort(depart, kind="stable")[: np.count_nonzero(depart < schedules.t_end)]
+    order: Any = np.argsort(depart, kind="stable")[: np.count_nonzero(depart < schedules.t_end)]
     is_lost = batches["stream"][batch[order]] == NONE
     lost, order, first = order[is_lost], order[~is_lost], starting_on.size
     unset = dict.fromkeys(["turn", "after", "route", "fork", "lane", "mentor"], NONE)

@@ -54,7 +54,8 @@ class Demand:
             else None
         )
         self.legs = self.streams.legs if self.streams else Legs.of(network)
-        self.origins, self.destinations = (list(dict.fromkeys([own[end] for own in trips])) for end in (0, 1))
+        self.origins = list(dict.fromkeys([own.origin for own in trips]))
+        self.destinations = list(dict.fromkeys([own.destination for own in trips]))
         self.profiles, self.routes = list[Any](), ids([])
         turns = self.streams.streams[PLAIN].choices.turn if self.streams else plain_turns(network, self.legs)
         self.choices = [_plain_choices(network, self.legs, turns, schedules)]

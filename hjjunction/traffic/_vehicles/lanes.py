@@ -69,6 +69,7 @@ class Lanes:
         with_bays: Collection[int],
         entrances: Array,
         platoon: float,
+        t_end: float,
     ) -> None:
         """`entrances` has two rows by road: the longest time across the junction before it, and the room there."""
         self._legs, self._is_taken, self._entrances, self._platoon = legs, is_taken, entrances, platoon
@@ -90,7 +91,7 @@ class Lanes:
             raise InputError(f"scheme='vehicles' takes at most {MOST_BITS} connected lanes on a road.")
         self.restrictions = defaultdict[int, list[Restriction]](list)
         for event in network.events:
-            if restricts(event, road := network.roads[event.road]):
+            if event.start < t_end and restricts(event, road := network.roads[event.road]):
                 self.restrictions[legs.road_number[event.road]].append(on_cells(event, road.length, CELLS))
         own = self._pockets(pockets)
         self._parts = {
@@ -169,9 +170,9 @@ class Lanes:
         table["cost"], table["pace"] = table["headway"], 1.1 / self.speed[on]
         table["slack"] = slack = SLACK * self.scale.tolerance * (table["number"] == NONE)
         table["idle_slack"] = slack * ((places["width"] > 1) | (self._platoon < 1))
-        for road, drop in network.capacity_drops.items():
-            own = self._legs.road_number[road]
-            table["drop"][(on == own) & ~places["is_pocket"] & ~places["is_bay"]] = 1 / (1 - drop)
+        drops = np.zeros(counts.size)
+        drops[[self._legs.road_number[name] for name in network.capacity_drops]] = list(network.capacity_drops.values())
+        table["drop"] = 1 / (1 - drops[on] * ~(places["is_pocket"] | places["is_bay"]))
         self.table, self.places = table, places
         ends = {"first_lane": firsts, "entrances": entrances, "stop_lane": firsts + counts, "origin": NONE}
         self.roads = records(ROAD, counts.size, speed=self.speed, length=self.length, moving=1.0, slowing=1.0, **ends)

@@ -11,7 +11,7 @@ from hjjunction._kernels.vehicles.records import PROGRAM, STAGE, Light
 from hjjunction.traffic._model.controllers import Program, SignalController
 from hjjunction.traffic._model.give_way import after_green
 from hjjunction.traffic._model.names import EXIT, Turn, covers
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.network import Network, turning_at
 from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.signals import BAY_STORAGE, Phase, Signal, with_exits
 from hjjunction.traffic._vehicles.gaps import Gaps
@@ -72,9 +72,9 @@ class Lights:
     def of_controller(
         self, name: str, controller: SignalController, program: Program, table: Records, owner: int
     ) -> int:
-        taken = {}
+        taken = dict[Turn, int]()
         for node in controller.nodes:
-            taken |= self._turns.taken_at(self._network._rule_at(node))  # type: ignore[arg-type]
+            taken |= self._turns.taken_at(turning_at(self._network, node))
         shown = [
             dict.fromkeys(stage.yellow, YELLOW)
             | dict.fromkeys(stage.permitted, GREEN)
@@ -149,7 +149,7 @@ class Lights:
                 ways_of[turn[0]].append(turn)
         yielding, signal = self._yielding.get(node.name, {}), self.as_run(node, signal)
         late, pockets = after_green(yielding, signal, list(taken)), node.turns.pockets or {}
-        bays, rooms = {}, {}
+        bays, rooms = dict[str, float](), dict[int, float]()
         for road, own in ways_of.items():
             greens = {tuple(_serves(phase, turn) for phase in signal.phases) for turn in own} if signal else set()
             is_mixed, is_single = len({turn in yielding for turn in own}) > 1, False

@@ -11,6 +11,7 @@ NEVER = 1e30  # as the kernel has it
 SLACK = 5.0  # by which the clock of pooled lanes may lag
 HALTING = 5.0  # what a stop sign costs, as in the Highway Capacity Manual
 U_TURN, MINOR_TURN = 3600.0, 1.5  # what a search adds
+LONGEST_RED = 120.0  # of a meter; a search takes a longer one for a closure
 IN_THE_JUNCTION = 0.5  # the part of a way that is kept clear on which a queue ends up all the same
 # For the drivers of a fleet.
 HEADWAY_SPREAD = 0.1

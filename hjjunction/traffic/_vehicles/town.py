@@ -1,6 +1,7 @@
 """A network's tables for the engine of whole vehicles, and the changes that its schedules make to them."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class Town:
         self.with_bays = set(bays)
         may_need = self.with_bays | (self._with_several_turns() if controlled else set())
         pockets = {turn: own for node in self._nodes for turn, own in (node.turns.pockets or {}).items()}
-        self.lanes = lanes = Lanes(network, legs, demand.is_taken, pockets, may_need, turns.entrances, platoon)
+        self.lanes = lanes = Lanes(network, legs, demand.is_taken, pockets, may_need, turns.entrances, platoon, t_end)
         self._set_priorities()
         turns.set_times(lanes, platoon)
         turns.link(lanes, gaps.involved())
@@ -118,7 +119,7 @@ class Town:
             lane = self.turns.links["waiting_room"][self.turns.table["first_link"][turn]]
             table["storage"][lane] = np.ceil(vehicles / self.platoon - 1e-9)
 
-    def _headways(self, flow: Schedule, what: str) -> Iterator[tuple[float, float]]:
+    def _headways(self, flow: Any, what: str) -> Iterator[tuple[float, float]]:
         starts, flows = self.schedules.whole_run(flow, what, adds_up=False)
         hour = self.platoon * self.network._units.long_time
         return zip(starts.tolist(), (hour / np.maximum(flows, hour / NEVER / 2)).tolist(), strict=True)
@@ -188,8 +189,10 @@ class Town:
         """Bays leave together at the road's capacity at most, which is a meter too."""
         own = self.platoon / (self.lanes.width[road] * self.lanes.capacity[road])
         what = f"The meter on road {self.legs.names[road]!r}"
-        for time, headway in [(0.0, 0.0)] if rate is None else self._headways(rate, what):
-            yield time, OF_METER, road, [headway if headway > own * (1 + 1e-12) else own * has_bays] * 5
+        steps = [(0.0, 0.0)] if rate is None else list(self._headways(rate, what))
+        for (time, headway), (end, _) in pairwise([*steps, (NEVER, 0.0)]):
+            is_closed = headway >= NEVER and end - time > rules.LONGEST_RED * self.lanes.scale.second
+            yield time, OF_METER, road, [headway if headway > own * (1 + 1e-12) else own * has_bays, *[is_closed] * 4]
 
     def _price_turns(self) -> None:
         """Informed drivers expect the mean wait at a red light, also where nobody waits now."""
