@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def routed_at_departure(network: Network, t_end: float) -> Network:
     return network
 
 
-def _chooses(trips: Any) -> bool:
+def _chooses(trips: TripDemand) -> bool:
     return bool(trips.route) and isinstance(trips.profile, Timetable) and trips.profile.chooses
 
 
@@ -60,7 +60,7 @@ class _Choices:
     """
 
     def __init__(self, network: Network, t_end: float, until: float) -> None:
-        self._trips: list[Any] = network._travel.trips
+        self._trips = cast("list[Any]", network._travel.trips)
         self._spans = sorted({time for own in network.events for time in (own.start, own.end) if time})
         self._periods = sorted({*self._spans, *np.arange(_PERIOD, until, _PERIOD).tolist()})
         self._by_span, self._by_period = (defaultdict[tuple[int, int], Counter[Route]](Counter) for _ in range(2))
