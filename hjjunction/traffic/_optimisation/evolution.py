@@ -13,7 +13,7 @@ from hjjunction.traffic._optimisation.signal_limits import SignalLimits
 from hjjunction.traffic._optimisation.signal_search import USUAL_STARTS
 
 _PAIRS = 6  # of mirrored samples, in a generation
-_GENERATIONS = (8, 4, 6, 33)  # for the splits, at each cycle, for each finalist, and for the winner
+_GENERATIONS = (8, 4, 6, 45)  # for the splits, at each cycle, for each finalist, and for the winner
 _FINALISTS = 2
 _SCAN = 28  # random offsets
 _DAYS = 3  # on which plans are compared
@@ -62,7 +62,7 @@ class Evolution:
         tried = [self._evolved(self._aligned(start._replace(cycle=own)), each, 1.0, 1.0) for own in self._cycles]
         finalists = self._ranked([*tried, given])[:_FINALISTS]
         best = self._ranked([self._evolved(own, finalist, 1.0, 1.0, True) for own in finalists])[0]
-        return self._timings(self._evolved(best, last, 1.0, 0.5, True))
+        return self._timings(self._evolved(best, last, 1.0, 0.4, True))
 
     def _given(self) -> Guess:
         limits, spare = self._limits, (self._limits.given.greens - self._limits.least).clip(0) * self._limits.free

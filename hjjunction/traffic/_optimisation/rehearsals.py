@@ -32,7 +32,7 @@ class Caution(NamedTuple):
     lost_green: float = 0.0  # s, at the end of each green that a yellow follows
 
 
-CAUTION = Caution(margin=1.1, jitter=60.0, lost_green=1.0)  # for an import from SUMO, whose drivers block each other
+CAUTION = Caution(margin=1.15, jitter=60.0, lost_green=0.5)  # for an import from SUMO, whose drivers block each other
 
 
 class Rehearsals:
