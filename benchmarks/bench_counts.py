@@ -29,7 +29,7 @@ KNOWN = [
 ]
 TRUE_DELAYS = {"anaheim_light": 3032, "sioux_falls": 3852, "anaheim_heavy": 25454}  # veh h
 # No rule or constant of the fit was chosen on these towns, or on this day.
-UNSEEN = {"Acosta": ("bologna_acosta/run.sumocfg", 0), "ingolstadt21": ("ingolstadt21/ingolstadt21.sumocfg", 57600)}
+UNSEEN = {"Acosta": ("bologna_acosta/run.sumocfg", 0), "ingolstadt7": ("ingolstadt7/ingolstadt7.sumocfg", 57600)}
 UNSEEN_DAY = "2022-10-19"
 
 
