@@ -221,6 +221,8 @@ def san_jose(folder: Path) -> None:
             report(f"{name}, further counters", nrmse(ours[more["road"]], more), most=0.35)
             report(f"{name}, further counters: routeSampler", nrmse(theirs[more["road"]], more))
             report(f"{name}, further counters: the mean count", nrmse(counts["count"].mean(), more))
+        if name == "3junction":  # its runs of SUMO take long
+            continue
         errors = [
             [nrmse(own.reindex(rows["road"], fill_value=0), rows) for own in in_sumo(case, network, rows, folder)]
             for _, rows in days[days["date"] == UNSEEN_DAY].groupby(["date", "hour"])
