@@ -33,7 +33,7 @@ def invoke(*arguments):
 def some_counts(path, **options):
     roads = list(read(path, **options)[0].network.roads)[:1]
     return pd.DataFrame(
-        [(road, t, t + 600, 60 + t / 20) for road in roads for t in (900, 1500)],
+        [(road, t, t + 600, 40 + t / 50) for road in roads for t in (900, 1500)],
         None,
         ["road", "start", "end", "count"],
     )
