@@ -129,8 +129,8 @@ class RouteFitter(Router):
             return Paths(legs, streams, Starts(np.arange(rows.size), leg[rows], stream[rows], ones), ones)
 
         marks = random.integers(2**36, size=legs.source.size) @ followed(np.arange(pair.size)).loads() + pair
-        _, first, way = np.unique(marks, return_index=True, return_inverse=True)  # equal sums are equal routes
-        self.pair, self._leg, self._paths = pair[first], leg[first], followed(first)
+        _, distinct, way = np.unique(marks, return_index=True, return_inverse=True)  # equal sums are equal routes
+        self.pair, self._leg, self._paths = pair[distinct], leg[distinct], followed(distinct)
         self.share = np.bincount(way, weight) / np.bincount(pair, weight)[self.pair]
 
     def paths(self, trips: Array, when_empty: bool = False) -> Paths:
