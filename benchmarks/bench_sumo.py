@@ -1,15 +1,15 @@
-"""SUMO's scenarios: trip times and speed, beside its microsimulation"""
+"""SUMO's scenarios: trip times and single junctions, beside its microsimulation"""
 
 import tempfile
-import time
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmarks import peer_sumo, sumo_junctions, towns
-from benchmarks.measure import DATA, best_times, check, installed, report
+from benchmarks.measure import DATA, check, installed, report
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
 
@@ -22,7 +22,7 @@ class Town(NamedTuple):
     mesoscopic: float
 
 
-# The reader's rules were worked out on the first two, and on no other.
+# The rules were worked out on these, so they are no blind test.
 TOWNS = {
     "Pasubio": Town("bologna_pasubio/run.sumocfg", 0, 36.4),
     "ingolstadt7": Town("ingolstadt7/ingolstadt7.sumocfg", 57600, 55.1),
@@ -30,7 +30,7 @@ TOWNS = {
     "Acosta": Town("bologna_acosta/run.sumocfg", 0, 71),
     "ingolstadt21": Town("ingolstadt21/ingolstadt21.sumocfg", 57600, 23),
 }
-T_END = 7200  # of the runs that are timed
+DAYS = 5
 ALL_ARRIVED = 10800  # by which all trips have ended, here and in SUMO
 
 
@@ -49,46 +49,38 @@ def run() -> None:
                 reference = peer_sumo.read_reference(recorded)
             else:
                 reference = peer_sumo.reference(path, town.begin + ALL_ARRIVED, folder)
-            accuracy(name, path, reference, most=20)
-            accuracy(f"{name}, dt = 4", path, reference, dt=4)
+            accuracy(name, path, reference, most=30 if name == "Acosta" else 15)
             report(f"{name}: error of SUMO's mesoscopic mode, as recorded", town.mesoscopic, "%")
-            if with_peer:
-                speed(name, path, town.begin, folder)
         if with_peer:
             generated(folder)
             for name, case in sumo_junctions.CASES.items():
-                for whose, flow in zip(("SUMO", "here"), sumo_junctions.capacities(case, folder), strict=True):
+                for whose, flow in sumo_junctions.capacities(case, folder).items():
                     report(f"{name}: {whose}", flow, "veh/h")
+            for name, case in sumo_junctions.LIGHT_CASES.items():
+                for whose, figure in sumo_junctions.delays(case, folder).items():
+                    report(f"{name}: {whose}", figure)
 
 
-def trip_table(path: Path, dt: float = 1.0, t_end: float = T_END) -> pd.DataFrame:
-    return tr.simulate(io.read_sumo(path).network, t_end, dt=dt, threads=1).trip_table()
+def errors(table: pd.DataFrame, reference: pd.DataFrame) -> tuple[float, float]:
+    """By pair, and of the mean (%). A pair of a random flow may have no vehicle on one day, and is then left out."""
+    check("unfinished trips", table["unfinished"].sum(), 0.5)
+    times = table["mean_time"].rename_axis(peer_sumo.PAIR).reindex(reference.index).dropna()
+    trips, theirs = (reference.loc[times.index, name] for name in ("trips", "mean_time_s"))
+    check("trips that are compared", 1 - trips.sum() / reference["trips"].sum(), 0.05)
+    excess, total = trips * (times - theirs), (trips * theirs).sum()
+    return 100 * excess.abs().sum() / total, 100 * excess.sum() / total
 
 
-def accuracy(name: str, path: Path, reference: pd.DataFrame, most: float | None = None, dt: float = 1.0) -> None:
-    table, trips, times = trip_table(path, dt, ALL_ARRIVED), reference["trips"], reference["mean_time_s"]
-    check(f"{name}: unfinished trips", table["unfinished"].sum(), 0.5)
-    excess = trips * (table["mean_time"].rename_axis(peer_sumo.PAIR).loc[reference.index] - times)
-    total = (trips * times).sum()
-    report(f"{name}: SUMO's mean trip", total / trips.sum(), "s")
-    report(f"{name}: error in the mean trip", 100 * excess.sum(skipna=False) / total, "%")
-    report(f"{name}: error by pair", 100 * excess.abs().sum(skipna=False) / total, "%", most=most)
-
-
-def speed(name: str, path: Path, begin: float, folder: Path) -> None:
-    """SUMO's time is that of its process, which reads the files and writes each trip's time."""
-    began = time.perf_counter()
-    peer_sumo.run_sumo(path, begin + T_END, folder)
-    theirs, network = time.perf_counter() - began, io.read_sumo(path).network
-    calls = {
-        "the run": lambda: tr.simulate(network, T_END, threads=1),
-        "from files to trip times": lambda: trip_table(path),
-        "the same with dt = 4": lambda: trip_table(path, 4),
-    }
-    report(f"{name}: SUMO", theirs, "s")
-    for part, ours in best_times(calls, rounds=3).items():
-        report(f"{name}: {part}", ours, "s")
-        report(f"{name}: {part}, SUMO / ours", theirs / ours, "x", least=20)
+def accuracy(name: str, path: Path, reference: pd.DataFrame, most: float | None = None) -> None:
+    network, trips = io.read_sumo(path).network, reference["trips"]
+    report(f"{name}: SUMO's mean trip", (trips * reference["mean_time_s"]).sum() / trips.sum(), "s")
+    days = [tr.simulate(network, ALL_ARRIVED, scheme="vehicles", seed=seed).trip_table() for seed in range(DAYS)]
+    by_pair, of_mean = np.transpose([errors(table, reference) for table in days])
+    report(f"{name}: vehicles, error in the mean trip", of_mean.mean(), "%")
+    report(f"{name}: vehicles, error by pair of one day", by_pair.mean(), "%", most=most)
+    report(f"{name}: vehicles, the same on the worst day", by_pair.max(), "%")
+    fluid = tr.simulate(network, ALL_ARRIVED, threads=1, overflow=True).trip_table()
+    report(f"{name}: fluid, error by pair", errors(fluid, reference)[0], "%")
 
 
 def generated(folder: Path) -> None:

@@ -60,14 +60,14 @@ def cost(name: str, plain: tr.Network, kept: tr.Network, dt: float, most: float)
     report(f"{name}: that over the run without", times["kept"] / times["plain"], "x", most=most)
 
 
-def grid_with_rerouting(n: int) -> tuple[float, float]:
+def grid_with_rerouting(n: int, **options: object) -> tuple[float, float]:
     """From building the network to the totals, with UXsim's default interval and weight."""
     began = time.perf_counter()
     network = city_grid.build(n)
     for origin, destination in city_grid.pairs(n):
         network.add_trips(str(origin), str(destination), {0: city_grid.FLOW, city_grid.PERIOD: 0})
     network.set_rerouting(1, interval=600, weight=0.5)
-    summary = tr.simulate(network, city_grid.T_END, dt=city_grid.DT, save_at=1).summary
+    summary = tr.simulate(network, city_grid.T_END, dt=city_grid.DT, save_at=1, **options).summary
     check(f"the grid of {n}: arrivals", abs(summary.exited / (5 * n * city_grid.FLOW * city_grid.PERIOD) - 1), 1e-6)
     return summary.total_travel_time, time.perf_counter() - began
 
