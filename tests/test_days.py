@@ -66,8 +66,10 @@ def test_movements_keep_their_columns_and_weigh_their_delays(days, runs, by):
 
 
 def test_queue_95_is_the_percentile_of_all_the_cycles(days, runs):
-    queues = pd.concat([cycle_queues(run._record).roads for run in runs])["back_of_queue"]["in"]
-    assert days.road_table()["queue_95"]["in"] == np.quantile(queues, 0.95, method="inverted_cdf") > 0
+    queues = pd.concat([cycle_queues(run._record).roads for run in runs]).loc["in", ["max_queue", "back_of_queue"]]
+    found = days.road_table().loc["in", ["queue_95", "back_of_queue_95"]].tolist()
+    assert found == np.quantile(queues, 0.95, axis=0, method="inverted_cdf").tolist()
+    assert 0 < found[0] < found[1]
 
 
 def test_percentile_counts_the_zeros_that_are_not_listed():

@@ -23,12 +23,13 @@ from hjjunction.traffic._results.vehicles.movements import cycle_queues
 Period: TypeAlias = tuple[float, float | None]
 
 _OF_THE_ROAD = ["from_node", "to_node", "length", "lanes"]
+_PERCENTILES = {"queue_95": "max_queue", "back_of_queue_95": "back_of_queue"}
 _WORDS = ["street", "description"]
 _OF_TURNS = ["mean_delay", "entry_delay", "spillback_delay", "random_delay", "delay"]
 
 
 class _Cycles(NamedTuple):
-    """The rows and their numbers of cycles; and the row and the longest queue of each cycle that had one."""
+    """The rows and their numbers of cycles; and the row and the two queues of each cycle that had one."""
 
     rows: Any
     counts: Array
@@ -82,19 +83,20 @@ def _tables(result: Result, start: float, end: float | None) -> DayTables:
 
 def _cycles(table: pd.DataFrame) -> _Cycles:
     """A row's cycles come together."""
-    is_first, queue = ~table.index.duplicated(), table["back_of_queue"].to_numpy()
-    row = (is_first.cumsum() - 1).astype(np.intc)
-    return _Cycles(table.index[is_first], np.bincount(row).astype(float), row[queue > 0], queue[queue > 0])
+    is_first, queue = ~table.index.duplicated(), table[list(_PERCENTILES.values())].to_numpy()
+    row, had_one = (is_first.cumsum() - 1).astype(np.intc), queue.any(axis=1)
+    return _Cycles(table.index[is_first], np.bincount(row).astype(float), row[had_one], queue[had_one])
 
 
-def _queue_95(days: Sequence[_Cycles]) -> "pd.Series[float]":
+def _queue_95(days: Sequence[_Cycles]) -> pd.DataFrame:
     """A day on which nobody came has as many cycles as the others, with no queue."""
     index = all_rows([day.rows for day in days])
     places = [index.get_indexer(day.rows) for day in days]
     cycles = np.bincount(np.concatenate(places), np.concatenate([day.counts for day in days]), len(index))
     cycles = np.rint(cycles * len(days) / np.bincount(np.concatenate(places), minlength=len(index)))
     row = np.concatenate([place[day.row] for place, day in zip(places, days, strict=True)])
-    return pd.Series(percentile(row, np.concatenate([day.queue for day in days]), cycles, 0.95), index)
+    queues = zip(_PERCENTILES, np.concatenate([day.queue for day in days]).T, strict=True)
+    return pd.DataFrame({name: percentile(row, own, cycles, 0.95) for name, own in queues}, index)
 
 
 def _means(tables: Sequence[pd.DataFrame], weights: Mapping[str, str]) -> pd.DataFrame:
@@ -165,14 +167,14 @@ class Days:
         return pd.DataFrame({"mean": found.mean, "error": found.error}, days.columns)
 
     def road_table(self, start: float = 0.0, end: float | None = None) -> pd.DataFrame:
-        """`hjjunction.traffic.Result.road_table`, with errors and ``queue_95``.
+        """`hjjunction.traffic.Result.road_table`, with errors, ``queue_95`` and ``back_of_queue_95``.
 
-        That is the 95th percentile of the ``back_of_queue`` (m or ft) in a signal's cycle, or in a minute where there
-        is no signal. Without an `end`, it is over the cycles until the day's last vehicle sets off.
+        Those are the 95th percentiles (m or ft) of the longest queue, and of its furthest reach, in a signal's cycle or
+        else in a minute. Without an `end`, they are over the cycles until the day's last vehicle sets off.
         """
         days, one = self._in(start, end), self._first.road_table(start, end)
         table = _means([day.roads for day in days], {"mean_delay": "weight", "mean_speed": "total_travel_time"})
-        table["queue_95"] = _queue_95([day.road_cycles for day in days]).reindex(table.index, fill_value=0.0)
+        table = table.join(_queue_95([day.road_cycles for day in days]).reindex(table.index, fill_value=0.0))
         return self._like(one, table.join(one[_OF_THE_ROAD]))
 
     def movement_table(
@@ -195,7 +197,7 @@ class Days:
         table = table.assign(
             control=graded["control"],
             level_of_service=graded["level_of_service"],
-            queue_95=queues.reindex(table.index, fill_value=0.0),
+            **dict(queues.reindex(table.index, fill_value=0.0).items()),
         )
         order = pd.factorize(table.index.get_level_values("node"))[0].argsort(kind="stable")
         return self._like(with_units(graded, {"vehicles": "veh"}), table.iloc[order])
@@ -221,5 +223,5 @@ class Days:
         usual, units = [name for name in one if name not in _WORDS], dict(one.attrs["units"])
         table = table[usual + [name for name in table if name not in (*usual, "weight")]].copy()
         units |= {f"{name}_error": unit for name, unit in units.items() if f"{name}_error" in table}
-        units |= {"queue_95": self._first._record.units.length} if "queue_95" in table else {}
+        units |= {name: self._first._record.units.length for name in _PERCENTILES if name in table}
         return with_units(described(table, self._first._record) if has_streets else table, units)

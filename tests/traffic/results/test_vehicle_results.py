@@ -210,6 +210,8 @@ def test_longest_queue_of_each_cycle():
     backs = queues.turns.loc["1", "0", "1"].set_index("start").back_of_queue
     assert backs.index.tolist() == list(range(30, 1140, 60))
     assert backs[[150, 570, 750, 1110]].tolist() == pytest.approx(SPACING * np.array([10, 10, 3.75, 3.75]), rel=0.04)
+    standing = 30 / (1 / 0.2 - SPACING / 20)  # as the green begins, with the back moving towards those who come
+    assert queues.turns.loc["1", "0", "1"].max_queue.iloc[2] == pytest.approx(SPACING * standing, rel=0.04)
     assert queues.roads.loc["0"].back_of_queue.tolist() == backs.tolist()
     assert queues.roads.loc["1"].start.tolist() == list(range(0, 1140, 60))
 

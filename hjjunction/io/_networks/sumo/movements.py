@@ -117,9 +117,11 @@ class Movements:
 
 
 def _gap(link: Link, other: Link, driver: Driver) -> float:
-    """The time that each takes to clear the junction, the minor one from rest, and a margin."""
+    """The time that each takes to clear the junction, the minor one from rest; that to gain the other's speed, if they
+    merge; and a margin."""
     merges = other.turn[1] == link.turn[1] and other.to_lane == link.to_lane
     way = link.length - link.room + CAR_LENGTH
     speed = min(link.speed, math.sqrt(2 * driver.accel * way))
     own, theirs = way / speed + speed / (2 * driver.accel), (other.length + CAR_LENGTH) / other.speed
-    return own + theirs + (MERGING_MARGIN if merges else CROSSING_MARGIN)
+    gaining = max(other.speed - speed, 0.0) / driver.accel
+    return own + theirs + (MERGING_MARGIN + gaining if merges else CROSSING_MARGIN)

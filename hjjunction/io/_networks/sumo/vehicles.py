@@ -31,7 +31,7 @@ _OLD_NAMES |= {f"public_{name}": name for name in ("emergency", "authority", "ar
 
 INTO_YELLOW = 1.4  # s for which a queue flows on after its green
 CAR_LENGTH = _CAR[0]
-CROSSING_MARGIN, MERGING_MARGIN = 1.2, 2.5  # s of a gap
+CROSSING_MARGIN, MERGING_MARGIN = 1.0, 1.7  # s of a gap
 STOP_HEADWAY = 6.2  # s between drivers who must each halt
 
 

@@ -127,7 +127,7 @@ class VehicleRoute(Route):
     def back_of_queue(self, start: float, end: float) -> float:
         total = 0.0
         for road in reversed(self.roads):
-            back = float(self._record.queues.backs(np.array([road.index]), start, end)[0])
+            back = float(self._record.queues.peaks(np.array([road.index]), start, end)[0])
             if not back or back < road.length - self._record.log.platoon * road.lanes / road.jam:
                 return total + back
             total += road.length

@@ -11,6 +11,7 @@ from hjjunction._engine.tables import NONE
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._results.curves import overlap
 from hjjunction.traffic._results.greens import green_spans
+from hjjunction.traffic._results.vehicles.queues import BACK, LENGTH
 from hjjunction.traffic._results.vehicles.record import VehicleRecord
 from hjjunction.traffic._results.vehicles.saturation import Light, saturations
 from hjjunction.traffic._results.vehicles.single_file import greatest, ranges
@@ -21,7 +22,7 @@ _MINUTE = 60.0
 
 
 class CycleQueues(NamedTuple):
-    """A row for each cycle, with its ``start`` and its ``back_of_queue`` as the table of the same index has that."""
+    """A row for each cycle, with its ``start``, its ``max_queue`` and its ``back_of_queue``."""
 
     roads: pd.DataFrame
     turns: pd.DataFrame
@@ -79,9 +80,23 @@ class Movements:
         """In all the lanes that a turn uses and beyond them, and in its pocket."""
         record, (users, lanes) = self._record, self._lanes
         owner, place = ranges(users.searchsorted(rows), users.searchsorted(rows, "right"))
-        backs = record.queues.lane_backs(lanes[place], start[owner], end[owner])
+        backs = record.queues.lane_peaks(lanes[place], start[owner], end[owner])
         in_pockets = greatest(owner, backs * record.log.lanes["is_pocket"][lanes[place]], rows.size)
         return self._handovers.lengthened(self._road[rows], greatest(owner, backs, rows.size), start, end), in_pockets
+
+    def _longest(self, rows: Any, start: Array, end: Array, backs: Array) -> Array:
+        """Its back, less what has moved off at the front by the time that it gets there."""
+        queues, (users, lanes) = self._record.queues, self._lanes
+        owner, place = ranges(users.searchsorted(rows), users.searchsorted(rows, "right"))
+        own = lanes[place], start[owner], end[owner]
+        return np.asarray(
+            backs
+            - np.maximum(
+                greatest(owner, queues.lane_peaks(*own), rows.size)
+                - greatest(owner, queues.lane_peaks(*own, LENGTH), rows.size),
+                0.0,
+            )
+        )
 
     def rows(self) -> pd.DataFrame:
         """What `summed` makes the tables from."""
@@ -138,13 +153,15 @@ class Movements:
         order = rows.argsort(kind="stable")
         rows, starts, ends = (each[order[use[rows[order]] > 0]] for each in (rows, starts, ends))
         keys = pd.MultiIndex.from_frame(self._keys)
-        turns = pd.DataFrame({"start": starts, "back_of_queue": self._backs(rows, starts, ends)[0]}, keys[rows])
+        backs = self._backs(rows, starts, ends)[0]
+        columns = {"start": starts, "max_queue": self._longest(rows, starts, ends, backs), "back_of_queue": backs}
+        turns = pd.DataFrame(columns, keys[rows])
         busiest = np.lexsort((-use, road))
         is_own = np.isin(rows, busiest[np.diff(road[busiest], prepend=NONE) != 0])
         roads, starts, ends = road[rows[is_own]], starts[is_own], ends[is_own]
         index = pd.Index(record.roads, name="road")[roads]
-        backs = record.queues.backs(roads, starts, ends)
-        return CycleQueues(pd.DataFrame({"start": starts, "back_of_queue": backs}, index), turns)
+        backs, longest = (record.queues.peaks(roads, starts, ends, kind) for kind in (BACK, LENGTH))
+        return CycleQueues(pd.DataFrame({"start": starts, "max_queue": longest, "back_of_queue": backs}, index), turns)
 
 
 def cycle_queues(record: VehicleRecord, start: float = 0.0, end: float | None = None) -> CycleQueues:

@@ -11,6 +11,8 @@ from hjjunction.traffic._results.vehicles.log import LAST
 from hjjunction.traffic._results.vehicles.single_file import greatest, ranges
 from hjjunction.traffic._results.vehicles.visits import Visits
 
+LENGTH, BACK = range(2)
+
 
 class Queues:
     """A back is a distance from the road's end. Queues change only as a vehicle joins one or is freed from it."""
@@ -47,32 +49,32 @@ class Queues:
         return found[0], found[1]
 
     @cached_property
-    def _changes(self) -> tuple[Any, Array, Array]:
-        """The lane, the shifted time and the back. A time is just after its change, whatever the round-off."""
+    def _changes(self) -> tuple[Any, Array, tuple[Array, Array]]:
+        """The lane, the shifted time, and the length and the back. A time is just after its change."""
         keys = np.sort(np.append(self._joins, self._frees)) * (1 + 1e-15)
         lane = (keys / self._span + 0.1).astype(np.intp)
-        return lane, keys, self._in_lanes(lane, keys)[1]
+        return lane, keys, self._in_lanes(lane, keys)
 
     def _lanes_of(self, roads: Any) -> tuple[Any, Any]:
         owner, place = ranges(self._firsts[roads], self._firsts[roads + 1])
         return owner, self._lanes[place]
 
-    def lane_backs(self, lanes: Any, start: Any, end: Any) -> Array:
-        """The furthest in each of some lanes, between two times that may differ for each."""
-        _, keys, backs = self._changes
+    def lane_peaks(self, lanes: Any, start: Any, end: Any, kind: int = BACK) -> Array:
+        """The greatest back or length in each of some lanes, between two times that may differ for each."""
+        _, keys, values = self._changes
         shift = self._span * lanes
         first, stop = keys.searchsorted(start + shift), keys.searchsorted(end + shift)
         order, found = first.argsort(), np.empty(lanes.size)
         if lanes.size:
             edges = np.stack([first[order], stop[order]], axis=1).ravel()
-            found[order] = np.maximum.reduceat(np.append(backs, 0.0), edges)[::2]
-        return np.asarray(np.maximum(found * (stop > first), self._in_lanes(lanes, start + shift)[1]))
+            found[order] = np.maximum.reduceat(np.append(values[kind], 0.0), edges)[::2]
+        return np.asarray(np.maximum(found * (stop > first), self._in_lanes(lanes, start + shift)[kind]))
 
-    def backs(self, roads: Any, start: Any, end: Any) -> Array:
+    def peaks(self, roads: Any, start: Any, end: Any, kind: int = BACK) -> Array:
         """The same for roads."""
         owner, lanes = self._lanes_of(roads)
         start, end = (np.broadcast_to(own, roads.shape)[owner] for own in (start, end))
-        return greatest(owner, self.lane_backs(lanes, start, end), roads.size)
+        return greatest(owner, self.lane_peaks(lanes, start, end, kind), roads.size)
 
     def lengths(self, roads: Any, t: Array) -> Array:
         """Of each of some roads at its time: the longest of the lanes side by side, summed along the road."""

@@ -105,6 +105,6 @@ class Handovers:
             keys = owner[own[order]] * full.size + self.road[handover[order]]
             kept = order[np.unique(keys, return_index=True)[1]]
             owner, roads, beyond = owner[own[kept]], self.road[handover[kept]], beyond[own[kept]]
-            backs = record.queues.backs(roads, start[owner], end[owner])
+            backs = record.queues.peaks(roads, start[owner], end[owner])
             np.maximum.at(found, owner, (beyond + backs) * (backs > 0))
         return found

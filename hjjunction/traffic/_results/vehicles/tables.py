@@ -33,5 +33,5 @@ def road_columns(record: VehicleRecord, start: float, end: float) -> dict[str, A
         "total_delay": delay,
         "mean_delay": delay / np.where(delayed > 0, delayed, np.inf),
         "max_queue": record.queues.longest(start, end),
-        "back_of_queue": record.queues.backs(every, start, end),
+        "back_of_queue": record.queues.peaks(every, start, end),
     }
