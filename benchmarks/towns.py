@@ -79,6 +79,12 @@ WORKED_ON = {
         Motorway((3, 3, 3, 2, 2, 2), ("off", "on", "", "off", "on"), 450, 33.33),
         "flows", 3030, 33, seed=5, brisk=True, mixed=True,
     ),
+    "roundabouts_two_lanes": Town(
+        Roundabouts(2, 2, 320, 26, lanes=2), "routes", 3000, 45, seed=14, brisk=True, mixed=True
+    ),
+    "motorway_merges": Town(
+        Motorway((3, 3, 2, 2, 2), ("on", "", "on", "off"), 500, 27.78), "routes", 2550, 36, seed=15, brisk=True
+    ),
     "helsinki_southwest": Town(
         Mapped(_HELSINKI, "24.935,60.164,24.944,60.171"), "trips", 1670, 45, seed=6, inner=5, mixed=True
     ),
@@ -106,11 +112,9 @@ HELD_OUT = {
         Generated(f"{_RANDOM} --rand.iterations 35 -j priority_stop --tls.guess --tls.guess.threshold 50 --seed 13"),
         "trips", 900, 35, seed=13, inner=10, mixed=True,
     ),
-    "roundabouts_two_lanes": Town(
-        Roundabouts(2, 2, 320, 26, lanes=2), "routes", 3000, 45, seed=14, brisk=True, mixed=True
-    ),
-    "motorway_merges": Town(
-        Motorway((3, 3, 2, 2, 2), ("on", "", "on", "off"), 500, 27.78), "routes", 2550, 36, seed=15, brisk=True
+    "roundabouts_small_two_lanes": Town(Roundabouts(3, 1, 240, 21, lanes=2), "trips", 2700, 40, seed=21),
+    "motorway_four_lanes": Town(
+        Motorway((4, 4, 3, 3, 3), ("on", "off", "on", "on"), 550, 30.56), "flows", 3300, 33, seed=22, mixed=True
     ),
     "helsinki_southeast": Town(
         Mapped(_HELSINKI, "24.945,60.164,24.954,60.169"), "trips", 1500, 35, seed=16, inner=5, brisk=True

@@ -166,6 +166,7 @@ def random_lanes(rng, nodes=5, roads=10, **options):
             lanes = [(lane, rng.integers(network.roads[way].lanes)) for lane in range(first, last + 1)]
             junction = {"crossing_time": rng.uniform(0, 4), "length": rng.choice([0, 15]), "headway": rng.uniform(1, 4)}
             junction |= {"waiting_room": rng.integers(3), "keep_clear": rng.random() < 0.5, "speed": 20}
+            junction["onto_roundabout"] = junction["length"] > 0
             network.connect(road.name, way, lanes, **dict(_some(rng, junction.items(), 0.5)))
     for node, rule in dict(network.rules).items():
         if signs := getattr(rule, "give_way", ()):

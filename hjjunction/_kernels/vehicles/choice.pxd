@@ -110,7 +110,7 @@ cdef inline uint64_t lanes_ahead(const Town* town, const int* route, double reac
     cdef int last = 0, place, index
     while last + 1 < FURTHEST and town.turns[route[last]].road != NONE:
         reach -= town.turns[route[last]].length + town.roads[town.turns[route[last]].road].length
-        if reach < 0:
+        if reach < 0 or town.turns[route[last]].onto_roundabout:
             break
         last += 1
     for place in range(last, 0, -1):

@@ -136,6 +136,7 @@ cdef struct Turn:
     int first_link
     int links
     int is_protected
+    int onto_roundabout
     int counted  # what its lane had passed when it was last taken
     float headway  # over that of its lane
     float pace

@@ -26,7 +26,7 @@ _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads",
 _ROAD_KEYS = ("lanes", "density", "meter", "capacity_drop", "street", "geometry")
 _TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "routes_counted_tolls")
 _LANE_SECTIONS = ("connections", "fleet", "controllers")
-_CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear")
+_CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear", "onto_roundabout")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
 
 

@@ -105,7 +105,9 @@ def _connections(network: Network) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for (road, way), own in network.connections.items():
         unsaid = {"from_road": road, "to_road": way, "crossing_time": 0, "length": 0, "waiting_room": 0}
-        found.setdefault(road, {})[way] = _without(_plain(own, ""), unsaid | {"keep_clear": True})
+        found.setdefault(road, {})[way] = _without(
+            _plain(own, ""), unsaid | {"keep_clear": True, "onto_roundabout": False}
+        )
     return found
 
 

@@ -30,6 +30,7 @@ class Connection:
     speed: float | None = None
     waiting_room: float = 0.0
     keep_clear: bool = True
+    onto_roundabout: bool = False
 
 
 def checked_connection(given: Connection, before: Road, after: Road) -> Connection:
@@ -49,7 +50,7 @@ def checked_connection(given: Connection, before: Road, after: Road) -> Connecti
         assign(given, lanes=pairs)
         check_fields(given, non_negative, "crossing_time", "length", "waiting_room")
         check_fields(given, positive, *(name for name in ("headway", "speed") if getattr(given, name) is not None))
-        check_fields(given, as_flag, "keep_clear")
+        check_fields(given, as_flag, "keep_clear", "onto_roundabout")
     except InputError as error:
         problem = str(error).removeprefix("Connection: ")
         raise InputError(f"The connection from {before.name!r} to {after.name!r}: {problem}") from None

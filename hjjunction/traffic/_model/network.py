@@ -260,6 +260,7 @@ class Network:
         speed: float | None = None,
         waiting_room: float = 0.0,
         keep_clear: bool = True,
+        onto_roundabout: bool = False,
     ) -> None:
         """Say which lanes make a turn, in place of what was said before. See :doc:`/lanes`.
 
@@ -284,6 +285,9 @@ class Network:
             How many vehicles of one lane can wait for a gap beyond the stop line.
         keep_clear : bool
             If False, a queue may stand within the junction.
+        onto_roundabout : bool
+            The second road is part of a roundabout. Whole vehicles then use all its lanes, and choose one for their
+            exit only on the last road before that.
         """
         turn = checked_turn(self._roads, from_road, to_road, "connect")
         given = Connection(
@@ -295,6 +299,7 @@ class Network:
             speed=speed,
             waiting_room=waiting_room,
             keep_clear=keep_clear,
+            onto_roundabout=onto_roundabout,
         )
         _put(self._connections, turn, checked_connection(given, self._roads[turn[0]], self._roads[turn[1]]))
         if self._controllers:

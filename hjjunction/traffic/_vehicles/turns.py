@@ -42,12 +42,12 @@ class Turns:
         self.table["road"], self.table["column"] = np.where(legs.is_exit, NONE, legs.target), legs.column
         self._connected = legs.named_turns(network.connections)
         rows = [
-            (own.headway or 0.0, own.speed or 0.0, own.crossing_time, own.length, own.keep_clear)
+            (own.headway or 0.0, own.speed or 0.0, own.crossing_time, own.length, own.keep_clear, own.onto_roundabout)
             for own in network.connections.values()
         ]
-        self._facts: Array = np.array(list(chain.from_iterable(rows)), float).reshape(-1, 5).T
+        self._facts: Array = np.array(list(chain.from_iterable(rows)), float).reshape(-1, 6).T
         taken = is_taken[self._connected]
-        (time, length, keeps_clear), roads = self._facts[2:, taken], legs.target[self._connected[taken]]
+        (time, length, keeps_clear), roads = self._facts[2:5, taken], legs.target[self._connected[taken]]
         self.entrances = np.zeros((2, legs.roads))
         np.maximum.at(self.entrances[0], roads, time)
         np.maximum.at(self.entrances[1], roads, length * np.where(keeps_clear, IN_THE_JUNCTION, 1.0))
@@ -64,12 +64,12 @@ class Turns:
 
     def set_times(self, lanes: Lanes, platoon: float) -> None:
         legs, table, turns = self._legs, self.table, self._connected
-        (headway, speed, time, length, _), roads = self._facts, legs.source[turns]
+        (headway, speed, time, length, _, circles), roads = self._facts, legs.source[turns]
         speed = np.where(speed > 0, speed * self._network._units.speed_factor, lanes.speed[roads])
         table["headway"][turns] = np.where(headway > 0, headway * lanes.capacity[roads], 1.0)
         table["driving"][turns] = driving = np.minimum(length / speed, time)
         table["slowing"][turns], table["penalty"][turns] = time - driving, time
-        table["pace"][turns], table["length"][turns] = 1 / speed, length
+        table["pace"][turns], table["length"][turns], table["onto_roundabout"][turns] = 1 / speed, length, circles
         if fleet := self._network._travel.fleet:
             table["start_up"][turns] = start_up = fleet.usual.start_up(speed)
             table["restart"][turns], table["penalty"][turns] = RESTART * start_up, driving

@@ -147,6 +147,18 @@ def test_connection_passes_one_vehicle_a_headway_in_each_of_its_lanes(pairs, cro
     assert run(network, 100).vehicle_table()["time"].iloc[0] == pytest.approx(30 + crossing_time)
 
 
+@pytest.mark.parametrize(("onto_roundabout", "lanes"), [(False, {0}), (True, {0, 1})])
+def test_drivers_keep_to_the_lane_for_their_exit_but_not_on_a_roundabout(onto_roundabout, lanes):
+    network = tr.Network()
+    for index, length in enumerate([200, 30, 30, 100]):
+        network.add_road(index, index, index + 1, length, STREET, 2)
+    for index, pairs in enumerate([[(0, 0), (1, 1)], [(0, 0), (1, 1)], [(0, 0)]]):
+        network.connect(index, index + 1, pairs, onto_roundabout=onto_roundabout and index < 2)
+    network.add_trips(0, 4, 1200)
+    log = run(network, 600)._record.log
+    assert set(log.passages["lane"].tolist()) & {0, 1} == lanes
+
+
 def newell(departs, roads, signals):
     """When each vehicle passes each node of a street of one lane. A green begins half a headway late."""
     times = np.zeros((len(departs), len(roads) + 1))

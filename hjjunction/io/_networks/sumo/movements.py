@@ -54,7 +54,7 @@ class Movements:
     """
 
     def __init__(self, turns: Iterable[Turn], net: Net, lights: Lights, driver: Driver) -> None:
-        self._lights, self._driver = lights, driver
+        self._lights, self._driver, self._circling = lights, driver, net.circling
         self.of = {turn: Movement(turn, net, lights, driver) for turn in turns}
         self.leaving = defaultdict[str, list[Movement]](list)
         for (road, _), movement in self.of.items():
@@ -82,6 +82,7 @@ class Movements:
             speed=3.6 * own.queue_speed,
             waiting_room=own.waiting_inside if own.sign and own.link.room else 0.0,
             keep_clear=own.link.has_foes and own.link.keeps_clear,
+            onto_roundabout=own.turn[1] in self._circling,
         )
 
     def give_way(self) -> None:

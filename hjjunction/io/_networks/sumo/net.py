@@ -75,6 +75,7 @@ class Net:
     positions: dict[str, Point] = field(default_factory=dict)
     programs: list[Element] = field(default_factory=list)
     districts: dict[str, District] = field(default_factory=dict)
+    circling: set[str] = field(default_factory=set)  # the edges of roundabouts
     crossings: int = 0
     lefthand: bool = False
     crs: str | None = None
@@ -123,6 +124,8 @@ class _Reading:
                 self.net.positions[element.text("id")] = x, y
             requests = {own.number("index"): (own.get("response"), own.get("foes")) for own in element.all("request")}
             self._junctions.append((element.get("incLanes").split(), requests))
+        elif element.tag == "roundabout":
+            self.net.circling.update(element.get("edges").split())
         elif element.tag == "tlLogic":
             self.net.programs.append(element)
         elif element.tag == "taz":
