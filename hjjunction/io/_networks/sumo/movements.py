@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hjjunction.io._networks.sumo.lights import GREEN, YIELDING, Lights
 from hjjunction.io._networks.sumo.net import Link, Net
-from hjjunction.io._networks.sumo.vehicles import CAR_LENGTH, CROSSING_MARGIN, MERGING_MARGIN, STOP_HEADWAY
+from hjjunction.io._networks.sumo.vehicles import AT_A_LIGHT, CAR_LENGTH, CROSSING_MARGIN, MERGING_MARGIN, STOP_HEADWAY
 from hjjunction.traffic._model.drivers import Driver
 from hjjunction.traffic._model.give_way import GiveWay, LaneGap
 from hjjunction.traffic._model.lanes import Connection, LanePair
@@ -94,7 +94,8 @@ class Movements:
                 if self._is_major(other, link) and self._waits(link, other)
             ]
             if gaps:  # those who wait inside the junction take the place of `after_green`
-                follow_up = max(self._driver.headway(minor.looking_speed), minor.headway)
+                moving_up = self._driver.headway(minor.looking_speed) + AT_A_LIGHT * bool(minor.letters)
+                follow_up = max(moving_up, minor.headway)
                 follow_up = min(follow_up, 2 * min(gap.critical_gap for gap in gaps))
                 minor.sign = GiveWay(
                     minor.turn,
@@ -125,4 +126,4 @@ def _gap(link: Link, other: Link, driver: Driver) -> float:
     speed = min(link.speed, math.sqrt(2 * driver.accel * way))
     own, theirs = way / speed + speed / (2 * driver.accel), (other.length + CAR_LENGTH) / other.speed
     gaining = max(other.speed - speed, 0.0) / driver.accel
-    return own + theirs + (MERGING_MARGIN + gaining if merges else CROSSING_MARGIN)
+    return own + theirs + (MERGING_MARGIN + gaining if merges else CROSSING_MARGIN) + AT_A_LIGHT * bool(link.light)

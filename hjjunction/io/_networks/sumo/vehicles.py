@@ -32,6 +32,7 @@ _OLD_NAMES |= {f"public_{name}": name for name in ("emergency", "authority", "ar
 INTO_YELLOW = 1.4  # s for which a queue flows on after its green
 CAR_LENGTH = _CAR[0]
 CROSSING_MARGIN, MERGING_MARGIN = 1.0, 1.7  # s of a gap
+AT_A_LIGHT = 0.3  # s more for a gap, and for following into one
 STOP_HEADWAY = 6.2  # s between drivers who must each halt
 
 
