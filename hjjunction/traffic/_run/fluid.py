@@ -18,6 +18,7 @@ from hjjunction.traffic._routing.pooling.pool import pooled
 Route = tuple[str, ...]
 Row = list[float]  # of a timetable
 
+_DAYS = 4
 _PERIOD = 600.0  # s; the quicker swings of one day's choices are those of its own queues, which the fluid does not have
 
 
@@ -27,9 +28,9 @@ def as_fluid(network: Network, t_end: float) -> Network:
 
 
 def routed_at_departure(network: Network, t_end: float) -> Network:
-    """Trips that choose their way as they set off are shared among the routes that one day of whole vehicles takes.
+    """Trips that choose their way as they set off are shared among the routes that a few days of whole vehicles take.
 
-    That day lasts until the last of them has set off, so that `t_end` changes no route, unless a schedule cannot be
+    Each day lasts until the last of them has set off, so that `t_end` changes no route, unless a schedule cannot be
     had for so long. A network that vehicles cannot run is returned as it is, like one in which nobody chooses.
     """
     trips: list[Any] = network._travel.trips
@@ -69,12 +70,12 @@ class _Choices:
             for number, own in enumerate(self._trips)
             if _chooses(own)
         }
-        self._count(_one_day(network, t_end, until), range(len(self._trips)))
+        self._count(_choices(network, t_end, until), range(len(self._trips)))
         if missed := self._missed():  # parts of vehicles, of which none was drawn, at least see the events
             scouts = [
                 self._trips[number]._replace(profile=Timetable.of([row], True), scale=1.0) for number, row in missed
             ]
-            self._count(_one_day(_with_trips(network, scouts), t_end, until), [number for number, _ in missed])
+            self._count(_choices(_with_trips(network, scouts), t_end, until), [number for number, _ in missed])
 
     def _count(self, day: Iterator[tuple[int, float, Route]], numbers: Sequence[int]) -> None:
         for place, depart, route in day:
@@ -107,24 +108,24 @@ class _Choices:
         return [trips._replace(route=most)]
 
 
-def _one_day(network: Network, t_end: float, until: float) -> Iterator[tuple[int, float, Route]]:
+def _choices(network: Network, t_end: float, until: float) -> Iterator[tuple[int, float, Route]]:
     """Of each vehicle that chose: the place of its trips among the network's, its departure and its route."""
     from hjjunction.traffic._run.vehicles import VehicleRun
     from hjjunction.traffic._vehicles.demand import GIVEN
     from hjjunction.traffic._vehicles.town import Town
 
     town = Town(network, t_end, 1.0, threads=1)
-    run = VehicleRun(town, seed=0, is_even=False, overflow=True, is_logged=False)
-    run.advance(until)
-    legs, demand, turns = town.legs, town.demand, run.in_use("routes")
+    legs, demand = town.legs, town.demand
     with_route = (number for number, own in enumerate(network._travel.trips) if own.route)
     places = dict(zip(np.flatnonzero(demand.batches["stream"] == GIVEN).tolist(), with_route, strict=True))
-    chose = np.flatnonzero(np.append(demand.chooses, False)[run.day.batch])
-    departs, firsts = (run.arrays["vehicles"][name][chose] for name in ("depart", "first_route"))
-    exits, roads = np.flatnonzero(legs.is_exit[turns]), legs.target[turns]
-    columns = run.day.batch[chose], departs, firsts, exits[exits.searchsorted(firsts)]
-    for batch, depart, first, end in zip(*(column.tolist() for column in columns), strict=True):
-        yield places[batch], depart, tuple(map(legs.names.__getitem__, roads[first:end].tolist()))
+    for seed in range(_DAYS):
+        (run := VehicleRun(town, seed, is_even=False, overflow=True, is_logged=False)).advance(until)
+        chose, turns = np.flatnonzero(np.append(demand.chooses, False)[run.day.batch]), run.in_use("routes")
+        departs, firsts = (run.arrays["vehicles"][name][chose] for name in ("depart", "first_route"))
+        exits, roads = np.flatnonzero(legs.is_exit[turns]), legs.target[turns].tolist()
+        columns = run.day.batch[chose], departs, firsts, exits[exits.searchsorted(firsts)]
+        for batch, depart, first, end in zip(*(column.tolist() for column in columns), strict=True):
+            yield places[batch], depart, tuple(map(legs.names.__getitem__, roads[first:end]))
 
 
 def _cut(row: Row, times: list[float]) -> list[Row]:
