@@ -12,6 +12,7 @@ from hjjunction import io
 from hjjunction import traffic as tr
 from hjjunction.traffic._optimisation.adjoint import Adjoint
 from hjjunction.traffic._optimisation.lowered import Lowered, Settings
+from hjjunction.traffic._optimisation.plan import Trial
 
 CASES = DATA.parent / "cases" / "optimisation"
 RAMPS = {"on1": 80, "on2": 100, "on3": 100, "on4": 120, "on5": 90}
@@ -92,6 +93,12 @@ def signals(name: str, cycle: tuple[float, float] | None, most: float) -> float:
         plan = tr.optimise_signals(scenario.network, scenario.t_end, dt=scenario.dt, cycle=cycle, executor=thread)
     seconds, label = time.perf_counter() - began, f"{name}, cycle free" if cycle else name
     report(f"{label}: delay", plan.result.summary.total_delay / 3600, "veh h", most=most)
+    reference, full = CASES / f"{name}_best.toml", None
+    if reference.exists() and not cycle:  # the best plan known for the delay without its random part
+        trial = Trial(io.read_scenario(reference).network, Settings(scenario.t_end, None, scenario.dt))
+        report(f"{label}: the reference plan, with the random delay", full := trial.full_delay([1.0]) / 3600, "veh h")
+    with_random = (plan.delays + plan.random_delays)["after"][1.0] / 3600
+    report(f"{label}: with the random delay, which the search lowers", with_random, "veh h", most=full)
     report(f"{label}: the search", seconds, "s")
     return seconds
 

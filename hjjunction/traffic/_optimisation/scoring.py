@@ -22,6 +22,7 @@ from hjjunction.traffic._run.simulate import simulate
 from hjjunction.traffic._vehicles.town import Town
 
 _CONFIDENCE = 0.975
+_OVER_ACTUATION = 0.15  # of the delay; fixed times that gained less here lost to the actuation of SUMO
 _STEEP = 3.0  # the power of the demand with which a saturated town's delay grows; in light traffic it is about 1
 _CYCLES_WAITED = 1.5  # on one road, or to enter, by the mean vehicle
 _FEW = 20  # vehicles, whose mean says little
@@ -54,10 +55,13 @@ def choose_on_days(
     wanted, usual = factors.get_indexer(pd.Index(demands)), factors.get_loc(1.0)
     gains = (delays[0] - delays[1])[wanted].mean(axis=0) / given._units.long_time
     gain, error = gains.mean(), gains.std(ddof=1) / np.sqrt(gains.size)
-    is_better = gain > stdtrit(gains.size - 1, _CONFIDENCE) * error
+    is_sure = gain > stdtrit(gains.size - 1, _CONFIDENCE) * error
+    least = _OVER_ACTUATION * _made_fixed(given, found) * delays[0, wanted].mean() / given._units.long_time
+    is_better = is_sure and gain > least
     if not is_better:
         size = f"{abs(gain):.3g} ± {error:.2g}" + " veh h" * bool(given._units.time)
-        verdict = f"has {size} more delay than the one given" if gain < 0 else f"gains {size}, which may be noise"
+        doubt = "is too little to give up actuation for" if is_sure else "may be noise"
+        verdict = f"has {size} more delay than the one given" if gain < 0 else f"gains {size}, which {doubt}"
         outcome = f"It is returned since, in the one given, {breach}." if breach else "The plan given is returned."
         warn(f"The best plan found {verdict}. {outcome}")
     sides = {"before": 0, "after": int(is_better or bool(breach))}
@@ -76,6 +80,12 @@ def choose_on_days(
     )
     _warn_if_saturated(plan, int(locks[sides["after"], usual].sum()))
     return plan
+
+
+def _made_fixed(given: Network, found: Network) -> float:
+    """The part of the controllers that would lose their actuation."""
+    both = [[own.controllers[name].programs[0].actuated for own in (given, found)] for name in given.controllers]
+    return sum(was and not stays for was, stays in both) / max(len(both), 1)
 
 
 def _days(network: Network, demand: float, seeds: Sequence[int], settings: dict[str, Any]) -> list[_Day]:

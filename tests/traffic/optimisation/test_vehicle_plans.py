@@ -127,6 +127,19 @@ def test_a_gain_within_noise_keeps_the_plan_given_unless_that_breaks_a_limit():
         assert chosen(given, crossing(400, 400, (35, 19)), "x").gain < 0
 
 
+@pytest.mark.slow
+def test_actuation_is_not_given_up_for_a_small_gain():
+    """Stages without limits keep their times, so the actuated program has the delay of the fixed one."""
+    given, found = (two_junctions(two_stage_program(main, 48 - main)) for main in (24, 26))
+    options = "", [1.0], range(40), {"t_end": 600, "scheme": "vehicles"}
+    with pool_on(None) as pool:
+        plan = choose_on_days(given, found, *options, pool)
+        assert 0 < plan.gain < 0.15 * plan.days["before"].mean()
+        with pytest.warns(hj.ModelWarning, match="too little to give up actuation"):
+            kept = choose_on_days(two_junctions(two_stage_program(24, 24, actuated=True)), found, *options, pool)
+    assert kept.network.controllers["L"].programs[0].actuated
+
+
 def test_saturation_is_named_with_its_road():
     with pytest.warns(hj.ModelWarning, match="saturated, even with this plan.* on 'main'"):
         chosen(crossing(1300, 100), crossing(1300, 100, (36, 18)))
