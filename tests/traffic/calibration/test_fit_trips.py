@@ -14,7 +14,7 @@ from hjjunction import InputError, ModelWarning, io
 from hjjunction import traffic as tr
 from hjjunction.io._scenario.routes import route_tables
 from hjjunction.traffic._calibration.trips import priors
-from hjjunction.traffic._calibration.trips.counts import checked_counts, geh, sites_of
+from hjjunction.traffic._calibration.trips.counts import checked_counts, geh, scores, sites_of
 from hjjunction.traffic._calibration.trips.factors import Factors
 from hjjunction.traffic._calibration.trips.paths import Gauges, Times
 from hjjunction.traffic._calibration.trips.places import map_places
@@ -267,6 +267,38 @@ def test_ends_of_a_map_are_its_gates_and_not_its_culs_de_sac():
     weights = {node: own[0] for node, own in map_places(network, ()).items()}
     assert {node for node in weights if weights[node] > 0.1} == {"01", "02", "31", "32", "10", "20", "13", "23"}
     assert sum(weights.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("length", "is_gate"), [(300, True), (100, False)])
+def test_a_street_that_sticks_out_further_hides_only_a_short_dead_end(length, is_gate):
+    network = grid_town()
+    for name, a, b in [("in", "12", "end"), ("out", "end", "12")]:
+        network.add_road(name, a, b, length, LANE)
+    network.set_position("end", 300 + 0.2 * length, 600 + length)
+    network.set_position("23", 600, 2000)
+    weights = map_places(network, ())
+    assert (weights.get("end") == weights["23"]) == is_gate
+
+
+def scored(rows):
+    counts = table(rows, "road to_road start end count held_out simulated")
+    return scores(counts.assign(predicted=counts["simulated"].where(counts["held_out"])), 3600)["nrmse"]
+
+
+def test_an_hours_count_scores_as_its_four_quarters_do():
+    exact = [("a", None, t, t + 900, 100, False, 100) for t in range(0, 3600, 900)]
+    hour = [("b", None, 0, 3600, 400, False, 480)]
+    quarters = [("b", None, t, t + 900, 100, False, 120) for t in range(0, 3600, 900)]
+    expected = np.sqrt((0 + 80**2) / 2) / 400
+    assert [scored(exact + own)["fitted"] for own in (hour, quarters)] == pytest.approx([expected] * 2)
+
+
+def test_the_mean_count_guesses_roads_from_roads_and_turns_from_turns():
+    seen = [("a", None, 0, 3600, 500, False, 500), ("b", "c", 0, 3600, 20, False, 20)]
+    road, turn = ("d", None, 0, 3600, 400, True, 400), ("e", "f", 0, 3600, 40, True, 40)
+    assert scored([*seen, road])["mean count"] == pytest.approx(100 / 400)
+    assert scored([*seen, turn])["mean count"] == pytest.approx(20 / 40)
+    assert scored([seen[0], turn])["mean count"] == pytest.approx(460 / 40)
 
 
 def test_two_ways_on_neighbouring_pieces_of_a_street_are_one_site():

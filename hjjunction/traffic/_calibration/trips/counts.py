@@ -182,14 +182,23 @@ def by_counter(counts: pd.DataFrame, column: str, hour: float) -> pd.DataFrame:
 
 
 def scores(counts: pd.DataFrame, hour: float) -> pd.DataFrame:
-    """Of the prediction for the held-out rows, of the mean flow of the others as a guess for them, and of the fit."""
+    """Of the prediction for the held-out rows, of the mean flow of the others as a guess for them, and of the fit.
+
+    Errors are those of flows, and a row weighs as long as it lasts, so an hour's count weighs as its four quarters do.
+    """
     counts = counts[counts["count"].notna()]
-    held, duration = counts["held_out"], counts["end"] - counts["start"]
-    counts = counts.assign(guess=(duration * counts["count"][~held].sum() / duration[~held].sum()).where(held))
+    held, duration, is_turn = counts["held_out"], counts["end"] - counts["start"], counts["to_road"].notna()
+    guess = pd.Series(np.nan, counts.index)
+    for kind in (is_turn, ~is_turn):  # a turn carries less than a road, so each is guessed from its like
+        seen = ~held & kind if (~held & kind).any() else ~held
+        guess[held & kind] = duration * counts["count"][seen].sum() / duration[seen].sum()
+    counts = counts.assign(guess=guess)
     found = {}
     for name, column in (("held out", "predicted"), ("mean count", "guess"), ("fitted", "simulated")):
         if len(rows := counts[counts[column].notna()]):
-            error = np.sqrt(((rows[column] - rows["count"]) ** 2).mean()) / max(rows["count"].mean(), 1e-12)
+            times = duration[rows.index]
+            squares = ((rows[column] - rows["count"]) ** 2 / times).sum()
+            error = np.sqrt(squares * times.sum()) / max(rows["count"].sum(), 1e-12)
             good = by_counter(rows, column, hour)["geh"] < GOOD_GEH
             found[name] = error, good.mean(), good.size
     return pd.DataFrame(list(found.values()), list(found), ["nrmse", "geh_under_5", "counters"])

@@ -43,7 +43,8 @@ class TripFit:
         was ``held_out`` also has what a fit without it ``predicted``.
     scores : DataFrame
         The rows "held out", "mean count" (as a guess for those) and "fitted". ``nrmse`` is the root mean square error
-        over the mean count, and ``geh_under_5`` the part of the ``counters`` whose mean flow has such a GEH.
+        of the rows' flows over their mean, with each row weighted by its time. ``geh_under_5`` is the part of the
+        ``counters``, which are roads or turns, whose mean flow has such a GEH.
     delays : dict
         The total delay (veh s) of the best run that keeps within the capacities, "light", and of the best that need
         not, "free". If they differ much, the counts may not determine it.

@@ -19,6 +19,7 @@ _MOST_ENDS, _MOST_CLUSTERS, _MOST_CANDIDATES = 50, 30, 300
 _LEAST_END = 0.02  # of the weight of the greatest
 _THROUGH_ROAD = 70.0  # km/h; no trip starts or ends along a faster one
 _AHEAD = np.cos(np.radians(30))  # a dead end with any node in this cone lies within the map
+_LONG_END = 250.0  # m; a dead end that is longer is more likely a street that leaves the map
 
 
 def sizes_of(network: Network, nodes: Sequence[str]) -> tuple[float, float]:
@@ -64,7 +65,8 @@ def map_places(network: Network, junctions: Collection[str]) -> dict[str, tuple[
 def _ends(network: Network, legs: Legs, neighbours: Any, is_slow: Any) -> Iterator[int]:
     """The nodes that roads only leave or only reach, and those at which traffic could only turn back.
 
-    The two sides of a divided road may meet at such a node. A small dead end must point out of the map.
+    The two sides of a divided road may meet at such a node. A small dead end must point out of the map. Other dead
+    ends do not hide a long one, since an extract keeps whole ways, and so its streets stick out by different lengths.
     """
     _, starts, ends = descriptions_of(network)._directions
     points = np.array([complex(*network.positions.get(node, (np.nan, 0))) for node in legs.nodes])
@@ -78,6 +80,8 @@ def _ends(network: Network, legs: Legs, neighbours: Any, is_slow: Any) -> Iterat
         is_hairpin = len(into) == len(out) == 1 and (ends[into[0]] * starts[out[0]].conjugate()).real < -0.7
         if neighbours[number] == 1 or is_hairpin or not is_passed[number]:
             way, others = points[number] - points[legs.tails[into[0]]], points - points[number]
+            if network.roads[legs.names[into[0]]].length * (0.3048 if network.units == "us" else 1.0) > _LONG_END:
+                others = others[neighbours > 1]
             is_small = is_slow[into[0]] and network.roads[legs.names[into[0]]].lanes < 2
             if not (is_small and ((others * way.conjugate()).real > _AHEAD * np.abs(others * way)).any()):
                 yield number
