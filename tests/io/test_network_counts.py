@@ -47,6 +47,8 @@ LAYOUTS = {
     "midnight": "road,time,count\n01>11,23:30-00:00,300\n12>11,23:30-00:00,80",
     "timestamp": "road,timestamp,duration_min,count\n01>11,2024-05-06 07:00,30,300\n12>11,2024-05-06 07:00,30,80",
     "flow": "road,time_period,flow\n01>11,0700_0730,600\n12>11,0700_0730,160",
+    "noon": "road,start,end,count\n01>11,12:45,1:15,300\n12>11,12:45,1:15,80",
+    "vph": "road,time,volume_vph\n01>11,7:00-7:30,600\n12>11,7:00-7:30,160",
     "lanes": "road,lane,start,end,count\n01>11,1,900,2700,100\n01>11,2,900,2700,200\n12>11,1,900,2700,80",
     "nodes win": "link_id,from_node_id,to_node_id,start,end,count\n76,01,11,900,2700,300\n76,12,11,900,2700,80",
     "edgeData": EDGES.format("meandata", 'entered="290" departed="10"'),
@@ -243,3 +245,35 @@ def test_published_layouts(data):
         first, *others = (dict(rows(io.read_counts(folder / name, network=network))) for name in names)
     assert (len(first), first["-gneE3"], others[0]) == (18, 105, first)
     assert sorted(others[1].values()) == sorted(first.values())
+
+
+@pytest.mark.parametrize(
+    ("times", "minutes"),
+    [
+        (["12:30-12:45", "12:45-1:00", "1:00-1:15"], [0, 15, 30]),
+        (["11:00", "12:00", "1:00", "2:00"], [0, 60, 120, 180]),
+        (["1:00-2:00", "12:00-13:00", "1:00-2:00"], [0, 660, 0]),
+        (["1:00 AM", "12:00 PM", "1:00 AM"], [0, 660, 0]),
+        ([f"{hour}:00" for hour in range(1, 13)] * 2, list(range(0, 720, 60)) * 2),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*repeat")
+def test_a_clock_of_twelve_hours_passes_noon(read, times, minutes):
+    counts = read("road,time,count\n" + "\n".join(f"01>11,{time},50" for time in times))
+    assert ((counts["start"] - 900) / 60).tolist() == minutes
+
+
+def test_several_periods_on_a_clock_of_twelve_hours_are_refused(read):
+    with pytest.raises(InputError, match="Add AM and PM"):
+        read("road,time,count\n01>11,7:00-8:00,50\n01>11,12:00-1:00,50\n01>11,4:00-5:00,50")
+
+
+def test_a_wrong_direction_at_a_cross_street_names_the_right_one(read):
+    network = tr.Network()
+    for name, street in [("ab", "High St"), ("bc", "High St"), ("cb", "High St"), ("cd", "Mill Rd")]:
+        network.add_road(name, *name, 300, LANE)
+        network.set_street(name, street)
+    for node, place in zip("abcd", [(0, 0), (300, 0), (600, 0), (600, 300)], strict=True):
+        network.set_position(node, *place)
+    with pytest.raises(InputError, match=r"'Mill Rd' in that direction\. The map has High St, eastbound"):
+        read("street,direction,cross_street,time,count\nHigh St,W,Mill Rd,7:00-8:00,50", network)

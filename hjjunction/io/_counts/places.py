@@ -167,7 +167,13 @@ class Map:
             if (arrives if is_arriving else leaves) and not (arrives and leaves and length < REACH)
         ]
         if not found:
-            raise InputError(f"no such road of {street!r} {'arrives at' if is_arriving else 'leaves'} {cross!r}.")
+            verb, others = "arrives at" if is_arriving else "leaves", self._street(street)
+            if len(roads) == len(others):
+                raise InputError(f"no road of {street!r} {verb} {cross!r}.")
+            others = self._at_cross_street(others, street, cross, is_arriving)
+            raise InputError(
+                f"no road of {street!r} {verb} {cross!r} in that direction. The map has {self.words.listed(others)}."
+            )
         return found
 
     def _comes_from(self, name: str, nodes: Collection[str]) -> bool:

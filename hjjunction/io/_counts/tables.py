@@ -42,7 +42,7 @@ _BEFORE, _AFTER = ("cross_street", "at", "at_street", "before", "to_street"), ("
 _DIRECTION = ("direction", "dir", "heading", "bearing", "bound", "travel_direction", "direction_of_travel")
 _SITE = ("site", "site_id", "site_name", "station", "station_id", "counter", "counter_id", "location", "name", "id")
 _COUNT = ("count", "counts", "volume", "vehicles", "obs_volume", "interval_nVehContrib", "entered", "total")
-_FLOW = ("flow", "vph", "veh_h", "flow_vph", "flow_veh_h")
+_FLOW = ("flow", "vph", "veh_h", "flow_vph", "flow_veh_h", "volume_vph", "count_vph")
 _SPEEDS = ("speed", "mean_speed", "average_speed", "avg_speed", "obs_speed", "interval_harmonicMeanSpeed")
 _SPEED = tuple(word + unit for word in _SPEEDS for unit in ("", "_kmh", "_kph", "_km_h", "_mph", "_mps"))
 _START = (
@@ -59,6 +59,7 @@ _PARTS = ("lane", "lane_id", "class", "vehicle_class", "vehicle_type")
 EXPECTED = (*_ROAD, *_FROM_NODE, *_TO_NODE, *LONGITUDE, *LATITUDE, *_STREET, *_COUNT, *_FLOW, "detector", "qPKW")
 _HOURS = re.compile(r"(\d\d?)(\d\d)?\s*(?:[_\u2013-]|to)\s*(\d\d?)(\d\d)?")  # 06-07, or 0700_0800 as GMNS has it
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+_HALF_OF_DAY = re.compile(r"\d\s*[ap]\.?m\b|(?<![\d:])(1[3-9]|2[0-4])[:h]?\d\d(:\d\d)?$", re.IGNORECASE)  # PM, or 13:00
 _SHORTEST = 30.0  # s; counts with no unit of time that are shorter are more likely in hours or minutes
 
 
@@ -208,6 +209,7 @@ def _times(table: Table, choice: Choice) -> tuple[Array, Array, str]:
     elif first:
         starts, ends = _clocks(table, first).T
         ends = _clocks(table, last)[:, 0] if last else ends
+        starts, ends = _past_noon(table, first, last, starts, ends)
         if (pauses := np.diff(distinct := np.unique(starts))).max(initial=0) > 0.75 * DAY:  # they pass midnight
             starts = starts + DAY * (starts <= distinct[pauses.argmax()])
         ends = starts + np.where(ends == starts, 0.0, DAY - (starts - ends) % DAY)
@@ -227,6 +229,28 @@ def _times(table: Table, choice: Choice) -> tuple[Array, Array, str]:
             f"of its times, as in {name}_min or {name}_h, or write them as 07:15."
         )
     return starts, ends, "none" if not first else "run" if is_numbered and unit != HOUR else "day"
+
+
+def _past_noon(table: Table, column: str, last: str | None, starts: Array, ends: Array) -> tuple[Array, Array]:
+    """A clock of 12 hours without AM or PM goes from 12:45 to 1:00. What follows is in the afternoon."""
+    times = np.column_stack([starts, np.where(ends >= DAY / 2 + HOUR, ends - DAY / 2, ends)])  # as they were written
+    known = times[~np.isnan(times)]
+    steps = np.diff(known)
+    turns_over = (known[:-1] >= DAY / 2) & (steps < 0) & (steps + DAY / 2 <= HOUR)
+    if known.min() < HOUR or known.max() >= DAY / 2 + HOUR or not turns_over.any():
+        return starts, ends
+    if any(_HALF_OF_DAY.search(cell) for cell in {*table.text(column), *table.text(last)}):
+        return starts, ends
+    distinct = np.unique(known)
+    pauses = np.flatnonzero(np.diff(distinct) > HOUR)
+    if pauses.size > 1:
+        raise InputError(
+            f"{table.source}: the column {column!r} goes from 12 o'clock to 1, and does not show which of its other "
+            "times are in the afternoon. Add AM and PM, or write 1:00 as 13:00."
+        )
+    if pauses.size:  # without one, the counts run from 1:00 to noon, and then begin again for another road
+        times += DAY / 2 * (times <= distinct[pauses[0]])
+    return times[:, 0], times[:, 1]
 
 
 def _unit(column: str | None) -> float | None:
