@@ -75,6 +75,14 @@ def test_command_writes_the_table_and_the_counts_and_labels_its_outputs():
     assert "it is an input of this run" in refused.stderr
 
 
+def test_a_prior_without_trips_is_said_to_be_unused():
+    counts = pd.DataFrame({"road": ["12"], "start": [900], "end": [1500], "count": [100]})
+    prior = read("gmns", counts=counts, fit_options={"dt": 5})[0].fit.trips[["origin", "destination", "trips"]]
+    for scale in (0, 1):
+        city = read("gmns", counts=counts, demand=prior.assign(trips=scale), fit_options={"dt": 5})[0]
+        assert any("started from the map alone" in note for note in city.report.notes) == (scale == 0)
+
+
 def test_fitted_routes_are_the_imports_own_and_the_scale_applies_after_the_fit():
     counts = pd.DataFrame({"road": ["12", "13"], "count": [600, 300]})
     city = read("gmns", counts=counts, routing="fitted", demand_scale=2, period=3600, fit_options={"dt": 5})[0]

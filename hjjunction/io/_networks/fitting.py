@@ -66,6 +66,8 @@ def with_fitted_trips(read: Callable[..., ImportedNetwork], given: Mapping[str, 
     if not network.trips:
         no_use_for(*OF_A_TABLE, since="there is no table of trips to start from")
     alerts = [*first._of_demand, *fit.notes]
+    if given["demand"] is not None and not network.trips:
+        alerts.insert(0, "The demand has no trips, so the fit started from the map alone, and not from its pairs.")
     for note in alerts:
         warn(note)
     report = replace(city.report, notes=(*_described(fit, network), *alerts, *city.report.notes))
