@@ -63,7 +63,7 @@ def compare(before: Path, after: Path, out: Path | None, overwrite: bool, quiet:
         else:
             samples, reports = tuple(map(_read, paths, (before, after))), tuple(map(report_beside, paths))
         provenance = Provenance.of([own.first for own in samples], *reports)
-        if provenance.label:
+        if provenance.label != Provenance.of([own.first for own in samples]).label:  # older results do not hold it
             click.echo(f"{provenance.label}.\n")
         with needing_memory("compare the runs"), progress_bar(2, shown, "stage") as advance:
             comparison = compare_samples(*samples)

@@ -15,6 +15,7 @@ from hjjunction.plot._road_map import METRES
 from hjjunction.report._caveats import caveats
 from hjjunction.report._noise import LEVEL, Noise, noise_of
 from hjjunction.report._numbers import FULL_DELAY, amount, count, in_words, total_units
+from hjjunction.report._provenance import Provenance
 from hjjunction.traffic import Result
 from hjjunction.traffic._model.units import Units
 from hjjunction.traffic._results.days import Days
@@ -83,7 +84,7 @@ class Comparison:
 
     def __str__(self) -> str:
         units = self.after._record.units
-        lines = [self._verdict(), *filter(None, [self.noise])]
+        lines = [f"{self._label}.", ""] * bool(self._label) + [self._verdict(), *filter(None, [self.noise])]
         if self.caveats:
             lines += ["", "The runs are not like for like:", *(f"  - {caveat}" for caveat in self.caveats)]
         lines += ["", f"{'':<28}{'before':>14}{'after':>14}{'change':>14}" + f"{'error':>14}" * self._has_days]
@@ -97,7 +98,13 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         head = ["", "before", "after", "change", *["error"] * self._has_days, ""]
-        return html_table(self._conclusion, [head, *self._shown_totals()], self.caveats)
+        return html_table(
+            self._conclusion, [head, *self._shown_totals()], [*filter(None, [self._label]), *self.caveats]
+        )
+
+    @property
+    def _label(self) -> str:
+        return Provenance.of([self.before, self.after]).label
 
     @property
     def _has_days(self) -> bool:

@@ -206,3 +206,13 @@ def test_stop_signs_are_no_gain_once_the_random_delay_is_counted():
     assert comparison.roads["random_delay_change"].sum() == pytest.approx(comparison.totals["change"]["random_delay"])
     assert "With the random delay, it rises by" in repr(comparison)
     assert "but with the random delay it rises" in comparison.caveats[0]
+
+
+def test_a_printed_comparison_says_that_its_trips_are_estimated():
+    network = roads(OD=1000)
+    network.add_trips("O", "D", PULSE)
+    network.set_provenance({"trips": "estimated"})
+    change = report.compare(BRIDGE, tr.simulate(network, 900))
+    assert str(change).startswith("ESTIMATED trips: fitted to counts, not surveyed.\n\nTotal travel time")
+    assert "ESTIMATED" in change._repr_html_()
+    assert str(report.compare(BRIDGE, BRIDGE)).startswith("Total travel time")
