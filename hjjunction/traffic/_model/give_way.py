@@ -84,6 +84,13 @@ class GiveWay:
 
     def __post_init__(self) -> None:
         major = sequence([self.to] if isinstance(self.to, str) else self.to, "GiveWay: to")
+        if isinstance(self.minor, (tuple, list)) and (
+            len(self.minor) != 2 or any(isinstance(item, (tuple, list)) for item in self.minor)
+        ):
+            raise InputError(
+                f"GiveWay: minor is one road's name, or one turn as (from_road, to_road), not {self.minor!r}. "
+                "Give each road or turn that gives way its own GiveWay."
+            )
         assign(self, minor=as_movement(self.minor, "GiveWay"))
         assign(self, to=tuple(dict.fromkeys(as_movement(item, "GiveWay: to") for item in major)))
         check_fields(self, positive, "critical_gap", "follow_up", "lanes")

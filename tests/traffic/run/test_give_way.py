@@ -212,3 +212,9 @@ def test_signs_pockets_and_signals_survive_scaling_and_routing_and_have_no_exact
         assert (kept.signal, kept.give_way, kept.pockets) == (signal, rule.give_way, rule.pockets)
     with pytest.raises(hj.InputError, match="Turns with signal and give_way and pockets"):
         tr.exact.solve(network)
+
+
+@pytest.mark.parametrize("minor", [["side"], [("in", "left")], [("in", "left"), ("in", "right")], ["a", "b", "c"]])
+def test_a_list_of_those_who_give_way_is_told_to_be_one_road_or_turn(minor):
+    with pytest.raises(ValueError, match=r"minor is one road's name, or one turn .* its own GiveWay"):
+        tr.GiveWay(minor, to=["main"])
