@@ -205,3 +205,12 @@ def test_scenario_holds_the_drawing_of_its_vehicles(tmp_path):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_caveat_counts_the_unfinished_trips_of_all_days():
+    sets = [ensemble.replicate(street(green), 800, days=4, seed=4) for green in (15, 20)]
+    left = [[own.day(n).summary.on_roads + own.day(n).summary.waiting for n in range(4)] for own in sets]
+    caveat = next(own for own in report.compare(*sets).caveats if own.startswith("Trips are unfinished"))
+    said = [float(word) for word in caveat.split() if word[0].isdigit()]
+    assert said == pytest.approx(np.mean(left, axis=1), abs=0.5)
+    assert said != pytest.approx([own[0] for own in left], abs=0.5)

@@ -18,7 +18,7 @@ _NOTICEABLE = 1e-4  # of all vehicles
 _DEMANDED = GATE_FIELDS.index("demanded")
 
 
-def caveats(before: Record, after: Record, trips: pd.DataFrame | None) -> Iterator[str]:
+def caveats(before: Record, after: Record, totals: pd.DataFrame, trips: pd.DataFrame | None) -> Iterator[str]:
     units = after.units
     few = _NOTICEABLE * max(own.summary.demanded + own.summary.initial for own in (before, after))
 
@@ -30,7 +30,7 @@ def caveats(before: Record, after: Record, trips: pd.DataFrame | None) -> Iterat
             f"The units differ: {before.units.name!r} before and {units.name!r} after. All figures are converted to "
             f"{units.name!r}."
         )
-    left = [own.summary.on_roads + own.summary.waiting for own in (before, after)]
+    left = [float(totals[run]["unfinished"]) for run in ("before", "after")]
     drawings = [_drawing(own) for own in (before, after)]
     is_same_day = drawings[0] == drawings[1]
     chance = 4 * np.sqrt(sum(own.summary.demanded * _platoon(own) for own in (before, after))) * (not is_same_day)
