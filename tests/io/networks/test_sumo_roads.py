@@ -12,6 +12,16 @@ from hjjunction.traffic._routing.pooling.layout import Use, busiest_lane
 from hjjunction.traffic._routing.pooling.pool import pooled
 
 SHARED = NET.replace('to="n" fromLane="2"', 'to="n" fromLane="1"').replace('disallow="pedestrian tram"', 'allow="tram"')
+# Those who give way slow down until they can stop, at 4.5 m/s^2, within the 4.5 m from which they see the junction.
+MINOR_HEADWAY = 1 + 10 / math.sqrt(2 * 4.5 * 4.5)
+# Those who turn from w to n may wait 5 m into the junction, which is room for one.
+WAITING = LIT.replace('linkIndex="3"', 'linkIndex="3" via=":X_1_0"').replace(
+    "</net>",
+    """<edge id=":X_1" function="internal"><lane id=":X_1_0" index="0" speed="10" length="5"/></edge>
+    <edge id=":X_2" function="internal"><lane id=":X_2_0" index="0" speed="10" length="5"/></edge>
+    <connection from=":X_1" to="n" fromLane="0" toLane="0" via=":X_2_0" state="m"/>
+    <connection from=":X_2" to="n" fromLane="0" toLane="0" state="M"/></net>""",
+)
 
 
 def network(folder, **changes):
@@ -45,7 +55,7 @@ def test_lanes_and_connections_give_capacities_pockets_and_bans(tmp_path):
     road = net.roads["e"]
     assert (road.capacity, road.jam_density, road.diagram.free_speed) == pytest.approx((1800, 100, 36))
     assert net.roads["w"].lanes == 2
-    slower = 2 / (1 + 10 / 6.5)  # those who give way slow down to 6.5 m/s
+    slower = 2 / MINOR_HEADWAY
     pockets = {turn: (pocket.length, pocket.lanes) for turn, pocket in net.rules["X"].pockets.items()}
     assert pockets == {("w", "n"): pytest.approx((300, slower)), ("w", "-e"): pytest.approx((300, 1))}
     net.add_trips("S", "E", 100, route=["s", "-e"])
@@ -106,15 +116,17 @@ def test_requests_say_who_gives_way(tmp_path):
     assert not read(tmp_path, give_way=False)[0].network.rules["X"].give_way
 
 
-@pytest.mark.parametrize(("state", "follow_up"), [("m", 1 + 10 / 6.5), ("s", 6.2)])
+@pytest.mark.parametrize(("state", "follow_up"), [("m", MINOR_HEADWAY), ("s", 6.2)])
 def test_a_minor_road_has_the_capacity_of_its_gaps(tmp_path, state, follow_up):
     text = NET.replace('to="n" fromLane="0" toLane="0" state="m"', f'to="n" fromLane="0" toLane="0" state="{state}"')
     net, major = network(tmp_path, net=text, routes=flow("e", "-w", 720) + flow("s", "n", 1500)), 0.2
-    assert passed(net, "s") == pytest.approx(720 * math.exp(-major * 6.6) / -math.expm1(-major * follow_up), rel=0.01)
+    # A default car clears its own 5 m from rest, the major one does so at 10 m/s, and the margin is 1 s.
+    gap = max(math.sqrt(2 * 5 / 2.6) + 5 / 10 + 1, follow_up)
+    assert passed(net, "s") == pytest.approx(720 * math.exp(-major * gap) / -math.expm1(-major * follow_up), rel=0.01)
 
 
 def test_greens_start_late_and_run_into_the_yellow(tmp_path):
-    net = network(tmp_path, net=LIT, routes=flow("e", "-w", 1700))
+    net = network(tmp_path, net=WAITING, routes=flow("e", "-w", 1700))
     signal = net.rules["X"].signal
     assert signal.cycle == pytest.approx(60)
     assert green_spans(signal, ("e", "-w")) == [(2, 31.4)]  # 10 m/s over twice 2.5 m/s^2
@@ -126,7 +138,7 @@ def test_greens_start_late_and_run_into_the_yellow(tmp_path):
 
 
 def test_without_gaps_one_vehicle_a_cycle_turns_from_a_shared_lane(tmp_path):
-    text = LIT.replace('fromLane="2"', 'fromLane="1"').replace('disallow="pedestrian tram"', 'allow="tram"')
+    text = WAITING.replace('fromLane="2"', 'fromLane="1"').replace('disallow="pedestrian tram"', 'allow="tram"')
     net = network(tmp_path, net=text, routes=flow("e", "-w", 1700) + flow("w", "n", 600))
     assert passed(net, "w") == pytest.approx(60, rel=0.05)
 

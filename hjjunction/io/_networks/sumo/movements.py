@@ -87,14 +87,15 @@ class Movements:
 
     def give_way(self) -> None:
         for minor in self.of.values():
+            at_a_light = AT_A_LIGHT * bool(minor.letters)
             gaps = [
-                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(link, other, self._driver))
+                LaneGap(self._pair(link), other.turn, self._pair(other), _gap(link, other, self._driver) + at_a_light)
                 for link in minor.links
                 for other in link.yields_to
                 if self._is_major(other, link) and self._waits(link, other)
             ]
             if gaps:  # those who wait inside the junction take the place of `after_green`
-                moving_up = self._driver.headway(minor.looking_speed) + AT_A_LIGHT * bool(minor.letters)
+                moving_up = self._driver.headway(minor.looking_speed) + at_a_light
                 follow_up = max(moving_up, minor.headway)
                 follow_up = min(follow_up, 2 * min(gap.critical_gap for gap in gaps))
                 minor.sign = GiveWay(
@@ -126,4 +127,4 @@ def _gap(link: Link, other: Link, driver: Driver) -> float:
     speed = min(link.speed, math.sqrt(2 * driver.accel * way))
     own, theirs = way / speed + speed / (2 * driver.accel), (other.length + CAR_LENGTH) / other.speed
     gaining = max(other.speed - speed, 0.0) / driver.accel
-    return own + theirs + (MERGING_MARGIN + gaining if merges else CROSSING_MARGIN) + AT_A_LIGHT * bool(link.light)
+    return own + theirs + (MERGING_MARGIN + gaining if merges else CROSSING_MARGIN)
