@@ -105,7 +105,8 @@ class Result(Mapping[str, RoadResult]):
 
     def __repr__(self) -> str:
         end, step = (quantity(time, self._record.units.time) for time in (self.t_end, self.dt))
-        labels = "".join(f", SYNTHETIC {part}" for part, source in self.provenance.items() if source == "synthetic")
+        sources, unmeasured = self.provenance.items(), ("synthetic", "estimated")
+        labels = "".join(f", {source.upper()} {part}" for part, source in sources if source in unmeasured)
         how = f"of whole vehicles, with seed {self._vehicles.log.seed}" if self._vehicles else f"in steps of {step}"
         run = f"{end} {how}, {how_many(self._t.size, 'time[s]')} saved"
         return f"<Result on {how_many(len(self), 'road[s]')}, in {self.units} units{labels}: {run}>"
