@@ -100,7 +100,7 @@ class Draws:
             return ""
         times = [road.length / (road.diagram.free_speed * network._units.speed_factor) for road in roads]
         for is_so, gain in (
-            (network._connections, "keeps each lane's own queue"),
+            (network.connections, "keeps each lane's own queue"),
             (network.trips and len(roads) >= _LARGE, "is far quicker for trips on so large a network"),
             (len(roads) >= _MANY_ROADS and np.median(times) < _SHORT, "suits so many short roads better"),
             (any(isinstance(rule, tr.Turns) and rule.give_way for rule in rules), "simulates the wait for a gap"),

@@ -230,7 +230,7 @@ def route(
     on_call = turns.misses_a_phase(set(turns.turns.tolist()))
     if threads is None:
         divided = turns.divided
-        if network._connections:  # their lane groups change with the flows
+        if network.connections:  # their lane groups change with the flows
             divided = divided | [road.lanes > 1 and network._is_connected(name) for name, road in network.roads.items()]
         graph = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(divided))
         if routing == "equilibrium":

@@ -46,7 +46,7 @@ class Movements:
     def __init__(self, network: Network, flows: Flows) -> None:
         self._network, self._flows, self.of = network, flows, dict[Turn, Movement]()
         self.leaving, self.entering = defaultdict[str, list[Movement]](list), defaultdict[str, list[Movement]](list)
-        for turn, connection in network._connections.items():
+        for turn, connection in network.connections.items():
             if flows.turning.get(turn) or turn not in network._travel.banned:
                 self.of[turn] = movement = Movement(connection, self.straight_headway(turn[0]))
                 self.leaving[turn[0]].append(movement)
@@ -97,7 +97,7 @@ class Movements:
         return signs
 
     def _pooled_sign(self, sign: GiveWay, short_gap: float) -> GiveWay:
-        if isinstance(sign.minor, str) or (connection := self._network._connections.get(sign.minor)) is None:
+        if isinstance(sign.minor, str) or (connection := self._network.connections.get(sign.minor)) is None:
             return sign
         # Those who wait within the junction leave it as their green ends.
         after_green = max(sign.after_green, math.ceil(connection.waiting_room))
@@ -112,7 +112,7 @@ class Movements:
         flows = {major: max(self._flows.turning.get(major, 0.0), self._rare) for major in pairs}
         part, gap, total = 0.0, 0.0, sum(flows.values())
         for major, lanes in pairs.items():
-            in_the_way = len(lanes) / len(set(lanes)) / len(self._network._connections[major].lanes)
+            in_the_way = len(lanes) / len(set(lanes)) / len(self._network.connections[major].lanes)
             part, gap = part + min(in_the_way, 1.0) * flows[major] / total, gap + gaps[major] * flows[major] / total
         # If only a part p of the flow is in the way, the capacity is p times that for p * gap and p * follow_up.
         times = {"critical_gap": part * max(gap, sign.follow_up), "follow_up": part * sign.follow_up}
