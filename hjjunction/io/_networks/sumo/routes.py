@@ -121,7 +121,7 @@ class Routes:
             self._graphs[vehicle_class] = csr_matrix((costs, (tails, heads)), (size, size), float)
         graph = self._graphs[vehicle_class]
         times, before, _ = dijkstra(graph, indices=list(starts), return_predecessors=True, min_only=True)
-        return memoryview(times), memoryview(before)  # whose items are quicker to read
+        return times.data, before.data  # memoryviews, whose items are quicker to read
 
     def _cost(self, turn: Turn) -> float:
         link, edge = self._net.links[turn][0], self._net.edges[turn[1]]
