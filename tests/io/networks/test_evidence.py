@@ -127,6 +127,7 @@ def test_placeholders_for_times_settle_no_unit_and_steer_no_route(tmp_path):
 def test_every_option_that_a_message_may_name_is_on_the_command_line():
     flags = {flag for each in main.commands["run"].params for flag in each.opts}
     keywords = set(inspect.signature(io.read_network).parameters) - {"path", "profile", "progress"}
+    keywords = keywords - {"fit_options"} | {"dt", "scheme"}  # the command fills that dict from these two
     assert {"--" + keyword.replace("_", "-") for keyword in keywords} <= flags
 
 

@@ -123,7 +123,7 @@ def test_sumos_lanes_do_not_depend_on_its_vehicles_or_timings(tmp_path):
     assert usual == lanes(routes="") == lanes(routes=buses) == lanes(additional=slower)
     assert (roads["w"].lanes, roads["-e"].length) == (2, 200)
     assert [(own.lanes, own.length) for own in connections.values()][:2] == [(((0, 0),), 20), (((1, 0),), 0)]
-    gap = (2 * 5 / 2.6) ** 0.5 + 5 / 10 + 1.2  # a car's length from rest, the same at the limit, and the margin
+    gap = (2 * 5 / 2.6) ** 0.5 + 5 / 10 + 1 + 0.3  # a car's length from rest and at the limit, the margin, the light
     assert signs[0].lane_gaps == (((1, 0), ("e", "-w"), (0, 0), pytest.approx(gap)),)
 
 
