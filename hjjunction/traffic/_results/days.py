@@ -197,7 +197,7 @@ class Days:
         table = table.assign(
             control=graded["control"],
             level_of_service=graded["level_of_service"],
-            **dict(queues.reindex(table.index, fill_value=0.0).items()),
+            **{str(name): own for name, own in queues.reindex(table.index, fill_value=0.0).items()},
         )
         order = pd.factorize(table.index.get_level_values("node"))[0].argsort(kind="stable")
         return self._like(with_units(graded, {"vehicles": "veh"}), table.iloc[order])
