@@ -80,6 +80,7 @@ def test_percentile_counts_the_zeros_that_are_not_listed():
     assert found.tolist() == [np.quantile(own, 0.95, method="inverted_cdf") for own in rows]
 
 
+@pytest.mark.slow
 def test_a_period_is_the_same_whether_or_not_it_was_asked_for_at_first(days, runs):
     table = ensemble.replicate(street(), 1200, 6, 4, periods=[(300, 600)]).road_table(300, 600)
     pd.testing.assert_frame_equal(table, days.road_table(300, 600), check_exact=True)
@@ -128,6 +129,7 @@ def test_figures_are_the_same_on_any_executor(kind, days):
     assert (metered.day_table()["total_delay"][1], calls) == (alone.summary.total_delay, [])
 
 
+@pytest.mark.slow
 def test_two_plans_meet_the_same_days_and_are_compared_by_a_paired_t(days):
     other = ensemble.replicate(street(green=36), 1200, 6, 4)
     before, after = days.day_table(), other.day_table()

@@ -40,6 +40,7 @@ def some_counts(path, **options):
 
 
 @pytest.mark.parametrize("path", ["gmns", "zones", "tntp", "town.osm", "sumo"])
+@pytest.mark.slow
 def test_fitted_table_repeats_the_run_to_the_bit(path):
     if path == "town.osm":
         pytest.importorskip("osmium")
@@ -75,6 +76,7 @@ def test_command_writes_the_table_and_the_counts_and_labels_its_outputs():
     assert "it is an input of this run" in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_prior_without_trips_is_said_to_be_unused():
     counts = pd.DataFrame({"road": ["12"], "start": [900], "end": [1500], "count": [100]})
     prior = read("gmns", counts=counts, fit_options={"dt": 5})[0].fit.trips[["origin", "destination", "trips"]]
