@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from hjjunction._base.checks import Array, finite, instance, non_negative, positive, sequence
+from hjjunction._base.checks import Array, finite, instance, non_negative, point, positive, sequence
 from hjjunction._base.display import ReadOnlyDict, ShortTuple
 from hjjunction._base.errors import InputError, warn
 from hjjunction._base.plurals import how_many
@@ -391,7 +391,12 @@ class Network:
         speed_limit : float, optional
             In km/h or mph.
         """
-        self._events.append(make_event(self._road(road), start, end, stretch, lanes_closed, capacity, speed_limit))
+        on = self._road(road)
+        if stretch is not None:
+            first, last = point(stretch, f"Event on road {on.name!r}: stretch")
+            if (beyond := self._overshoot(on, last)) and first >= 0:
+                stretch = max(first - beyond, 0.0), on.length
+        self._events.append(make_event(on, start, end, stretch, lanes_closed, capacity, speed_limit))
 
     def set_meter(self, road: str, rate: ScheduleLike) -> None:
         """Limit the flow out of a road's downstream end, as a ramp meter does.
@@ -442,7 +447,9 @@ class Network:
         what = f"Detector {name!r}"
         if name in self._detectors:
             raise InputError(f"{what}: that name is already taken. Each detector needs its own.")
-        if non_negative(position, f"{what}: position") > on.length:
+        if self._overshoot(on, non_negative(position, f"{what}: position")):
+            position = on.length
+        if position > on.length:
             raise InputError(f"{what}: position {position:g} is beyond road {on.name!r}, of length {on.length:g}.")
         _put(self._detectors, name, Detector(name, on.name, float(position), positive(interval, f"{what}: interval")))
 
@@ -567,6 +574,27 @@ class Network:
         _PASSED[self] = state
 
     # The rest of the package uses the methods below, `_units` and `_travel`. All else with an underscore is private.
+
+    def _controller_of(self, node: str) -> str | None:
+        return self._controller_at.get(node)
+
+    def _has_node(self, name: str) -> bool:
+        return name in self._roads_at
+
+    def _take(self, **parts: Any) -> None:
+        """Replace whole parts, such as `roads`, by ones that are known to fit. Nothing is checked."""
+        for name, part in parts.items():
+            vars(self)[f"_{name}"] = type(vars(self)[f"_{name}"])(part)
+        if "controllers" in parts:
+            self._controller_at = ReadOnlyDict(
+                {at: name for name, own in self._controllers.items() for at in own.nodes}
+            )
+
+    def _overshoot(self, road: Road, position: float) -> float:
+        """How far a position is beyond a road's end, if it fits when measured from the stop line before the road."""
+        ways_in = (self._connections.get((before, road.name)) for before in self._roads_at[road.from_node][0])
+        junction = max((own.length for own in ways_in if own), default=0.0)
+        return position - road.length if 0 < position - road.length <= junction * (1 + 1e-9) else 0.0
 
     def _is_connected(self, road: str) -> bool:
         return any((road, way) in self._connections for way in self._roads_at[self._roads[road].to_node][1])

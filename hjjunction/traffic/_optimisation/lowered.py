@@ -41,7 +41,7 @@ def check_differentiable(network: Network) -> None:
     for node in ruled_nodes(checked(network)):
         if node.differentiable:
             continue
-        if (name := network._controller_at.get(node.name)) is not None:
+        if (name := network._controller_of(node.name)) is not None:
             raise InputError(
                 f"Controller {name!r} gives node {node.name!r} an actuated signal, and gradients do not cover "
                 "actuation. Give it fixed times: a Program without actuated, or in SUMO the type static."
@@ -57,11 +57,11 @@ def check_differentiable(network: Network) -> None:
         )
 
 
-def refuse_switches(network: Network, t_end: float) -> None:
+def _refuse_switches(network: Network, t_end: float) -> None:
     for name, controller in network.controllers.items():
         if starts := [start for start in controller.programs if 0 < start < t_end]:
             raise InputError(
-                f"Controller {name!r} changes its program at t = {starts[0]:g}, and searches and gradients do not "
+                f"Controller {name!r} changes its program at t = {starts[0]:g}, and gradients do not "
                 "cover plans by the time of day. Take each period alone: end the run by then, or give the "
                 "controller one program."
             )
@@ -82,7 +82,7 @@ class Lowered:
     def __init__(self, network: Network, settings: Settings, watched: Sequence[str] = ()) -> None:
         """A taped run keeps the counts of the `watched` roads at every step."""
         t_end = positive(settings.t_end, "t_end")
-        refuse_switches(network.described if isinstance(network, Pooled) else network, t_end)
+        _refuse_switches(network.described if isinstance(network, Pooled) else network, t_end)
         self.network, self.hours = network, network._units.long_time
         self.grid = grid = RoadGrid(
             pooled(network, t_end, same_phases=True), t_end, settings.dx, settings.dt, controlled=False

@@ -108,7 +108,7 @@ class Trial:
     """A network's ordinary runs, each made once. The roads that have `limits` are watched at every step."""
 
     def __init__(self, network: Network, settings: Settings, limits: Mapping[str, float] | None = None) -> None:
-        self.network, self._settings, self._limits = network, settings, limits or {}
+        self.network, self.settings, self._limits = network, settings, limits or {}
         self._outcomes: dict[float, Outcome] = {}
         self._random: dict[float, pd.Series[float]] = {}
         self.warnings: list[str] = []  # of the run at the network's own demand
@@ -121,7 +121,7 @@ class Trial:
         return self._outcomes[demand]
 
     def _run(self, network: Network) -> Outcome:
-        run, most = Simulation(network, *self._settings), dict.fromkeys(self._limits, 0.0)
+        run, most = Simulation(network, *self.settings), dict.fromkeys(self._limits, 0.0)
         while most and run.t < run.t_end:
             run.advance(run.t + 0.5 * run.dt)
             for road in most:

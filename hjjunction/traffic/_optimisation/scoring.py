@@ -69,6 +69,7 @@ def choose_on_days(
     with warnings_collected():
         before = simulate(given, **settings)
     result = simulate(network, **settings)
+    mean_losses = pd.Series({name: losses[side, usual].mean() for name, side in sides.items()})
     plan = Plan(
         network,
         result,
@@ -76,7 +77,7 @@ def choose_on_days(
         pd.DataFrame({name: delays[side].mean(axis=1) for name, side in sides.items()}, factors),
         described(timing_table(network), result._record),
         days=pd.DataFrame({name: delays[side, wanted].mean(axis=0) for name, side in sides.items()}, index),
-        time_loss=given._travel.fleet and pd.Series({name: losses[side, usual].mean() for name, side in sides.items()}),
+        time_loss=mean_losses if given._travel.fleet else None,
     )
     _warn_if_saturated(plan, int(locks[sides["after"], usual].sum()))
     return plan

@@ -12,6 +12,7 @@ from hjjunction.traffic._model.controllers import LEAST_GREEN
 from hjjunction.traffic._model.names import known
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._optimisation.lights import Light, Timings, lights_of, retimed
+from hjjunction.traffic._routing.rules import signals
 
 _SLACK = 1e-9
 _NO_LIMIT = 1e30
@@ -57,6 +58,7 @@ class SignalLimits:
         by_row = {self._row(node): own for node, own in min_green.items()} if isinstance(min_green, Mapping) else {}
         for row in np.flatnonzero(self.chosen).tolist():
             own = by_row.get(row, USUAL_LEAST) if isinstance(min_green, Mapping) else min_green
+            own = _by_stage(network, self.lights[row], finite_array(own, "min_green")) if np.ndim(own) else own
             limits, free = _limits(self.lights[row], own, self.whole[row]), np.flatnonzero(self.free[row])
             self.least[row, free], self.most[row, free] = limits[0][free], limits[1][free]
         self._shortest, self._longest = (own.sum(axis=1) + all_reds for own in (self.least, self.most))
@@ -167,14 +169,27 @@ class SignalLimits:
         return ""
 
 
+def _by_stage(network: Network, light: Light, least: Array) -> Array:
+    """A controller's least greens may also be given by green stage, or by the phases of a node's signal."""
+    durations, is_green = np.array(light.durations), np.array(light.is_green)
+    if least.shape == durations.shape:
+        return least
+    for signal in (signals(network)[node] for node in light.nodes if light.program):
+        if least.shape == (is_green.sum(),):
+            return np.asarray(least[np.maximum(is_green.cumsum() - 1, 0)])
+        if least.shape == (len(signal.phases),):
+            ends = np.cumsum([phase.duration + phase.all_red for phase in signal.phases])
+            middles = (light.offset - signal.offset + durations.cumsum() - durations / 2) % ends[-1]
+            return np.asarray(least[np.searchsorted(ends, middles)])
+    place, parts = ("controller", "stages") if light.program else ("node", "phases")
+    raise InputError(
+        f"min_green at {place} {light.name!r} must be a number, or one for each of its {durations.size} {parts}."
+    )
+
+
 def _limits(light: Light, min_green: Any, is_whole: bool) -> tuple[Array, Array]:
     """By stage. Those that a controller has of its own always admit its present durations."""
     durations, least = np.array(light.durations), finite_array(min_green, "min_green")
-    if least.shape not in ((), durations.shape):
-        place, parts = ("controller", "stages") if light.program else ("node", "phases")
-        raise InputError(
-            f"min_green at {place} {light.name!r} must be a number, or one for each of its {durations.size} {parts}."
-        )
     positive(least.min(), "min_green")
     least = np.broadcast_to(np.ceil(least - _SLACK) if is_whole else least, durations.shape)
     if light.program is None:

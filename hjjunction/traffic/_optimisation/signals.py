@@ -23,7 +23,7 @@ from hjjunction.traffic._optimisation.chance import RandomDelay
 from hjjunction.traffic._optimisation.descent import SignalProblem
 from hjjunction.traffic._optimisation.evolution import Evolution
 from hjjunction.traffic._optimisation.lights import lights_of
-from hjjunction.traffic._optimisation.lowered import Lowered, Settings, check_differentiable, refuse_switches
+from hjjunction.traffic._optimisation.lowered import Lowered, Settings, check_differentiable
 from hjjunction.traffic._optimisation.plan import Plan, Trial, checked_demands, choose_plan
 from hjjunction.traffic._optimisation.rehearsals import CAUTION, Caution, Rehearsals
 from hjjunction.traffic._optimisation.scoring import choose_on_days, scoring_jobs
@@ -74,8 +74,8 @@ def optimise_signals(
     Parameters
     ----------
     network, t_end, dx, dt
-        As for `simulate`. Let the network clear before `t_end`. A change of program during the run and `MaxFlow` are
-        refused, and in the fluid so are actuated signals.
+        As for `simulate`. Let the network clear before `t_end`. Only a controller's first program is timed.
+        `MaxFlow` is refused, and in the fluid so are actuated signals.
     min_green : float or dict
         The least green (s); or by node, one or one for each phase or stage. By default a controller's stage may be as
         short as its ``min_duration``, or as it is now. A value that is given holds for those stages too.
@@ -116,28 +116,30 @@ def optimise_signals(
     if is_given:
         raise InputError(f"{name} has no meaning for scheme={scheme!r}. Leave it out.")
     if is_whole:
-        _check_fixed(checked(network), t_end := positive(t_end, "t_end"), nodes)
+        _check_fixed(checked(network), nodes)
     else:
         check_differentiable(network)
     limits = SignalLimits(network, nodes, min_green, cycle, as_flag(whole_seconds, "whole_seconds"))
+    early, until = _before_changes(network, limits, t_end := positive(t_end, "t_end"))
     if is_whole:
         settings = {"t_end": t_end, "dt": dt and positive(dt, "dt"), "scheme": scheme, **drawing._asdict()}
         seeds, caution = seeds_of(seed, whole(days, "days", 2)), CAUTION if network._travel.fleet else Caution()
         with warnings_collected():  # the run that scores the plan gives those that concern the user
-            search = Evolution(Rehearsals(network, t_end, limits, drawing, demands, caution), limits, starts, seed)
+            search = Evolution(Rehearsals(early, until, limits, drawing, demands, caution), limits, starts, seed)
         with progress_bar(search.runs + scoring_jobs(demands), progress, "run") as bar, pool_on(executor, bar) as pool:
             found = limits.timed(network, search.run(pool))
             plan = choose_on_days(network, found, limits.breach(), demands, seeds, settings, pool)
     else:
         effort = starts, seed, positive(memory, "memory"), executor, progress
-        plan = _in_the_fluid(network, Settings(t_end, dx, dt), limits, demands, *effort)
+        given = Trial(network, Settings(t_end, dx, dt))
+        searched = given if early is network else Trial(early, Settings(until, dx, dt))
+        plan = _in_the_fluid(given, searched, limits, demands, *effort)
     _warn_of_lost_logic(network, plan.network, is_whole)
     return plan
 
 
-def _check_fixed(network: Network, t_end: float, nodes: Sequence[str] | None) -> None:
+def _check_fixed(network: Network, nodes: Sequence[str] | None) -> None:
     """Plain signals that follow the traffic go on doing so, beside those that are timed."""
-    refuse_switches(network, t_end)
     timed = {node for light in lights_of(network) for node in light.nodes}
     for node, signal in signals(network).items():
         if not signal.fixed_time and node not in timed and (not timed or node in sequence(nodes or (), "nodes")):
@@ -147,9 +149,27 @@ def _check_fixed(network: Network, t_end: float, nodes: Sequence[str] | None) ->
             )
 
 
+def _before_changes(network: Network, limits: SignalLimits, t_end: float) -> tuple[Network, float]:
+    """The network with its first programs alone, and the time until which one of those that are timed runs."""
+    ends = {name: min([*filter(None, own.programs), t_end]) for name, own in network.controllers.items()}
+    if not (changing := [name for name, end in ends.items() if end < t_end]):
+        return network, t_end
+    early = network.copy()
+    for name in changing:
+        controller = network.controllers[name]
+        early.set_controller(name, replace(controller, programs=controller.programs[0]))
+    timed = list(compress(limits.lights, limits.chosen))
+    until = max(ends[light.name] if light.program else t_end for light in timed)
+    warn(
+        f"{how_many(len(changing), 'controller[s] [changes|change]')} program during the run ({listed(changing)}). "
+        f"Only first programs are timed, for the traffic until t = {until:g}. The plan is scored on the whole run."
+    )
+    return early, until
+
+
 def _in_the_fluid(
-    network: Network,
-    settings: Settings,
+    given: Trial,
+    searched: Trial,
     limits: SignalLimits,
     demands: tuple[float, ...],
     starts: int,
@@ -159,21 +179,20 @@ def _in_the_fluid(
     progress: bool,
 ) -> Plan:
     """With trips, it is found on their turning flows, and scored with the trips."""
-    given = Trial(network, settings)
-    result = given.at(1.0).result
+    result, settings = searched.at(1.0).result, searched.settings
     with warnings_collected():
-        fluid = as_fluid(network, settings.t_end)
+        fluid = as_fluid(searched.network, settings.t_end)
     plain = with_turning_flows(fluid, result)
     with warnings_collected():  # the run that scores the plan gives those that concern the user
         rows = Lowered(plain, settings).signals
-        chance = RandomDelay(plain, rows, result, given.random_by_road(1.0))
+        chance = RandomDelay(plain, rows, result, searched.random_by_road(1.0))
         problem = SignalProblem(
             plain, settings, limits, demands, memory, Slices(limits.lights, limits.given, rows), chance
         )
         search = SignalSearch(problem, _steady(problem, result), _flow_ratios(plain, limits, result), starts, seed)
         with progress_bar(search.jobs, progress, "descent") as report, pool_on(executor, report) as pool:
             best = search.run(pool)
-    trials: Any = (Trial(limits.timed(network, own.timings), settings) for own in best)
+    trials: Any = (Trial(limits.timed(given.network, own.timings), given.settings) for own in best)
     trials = nsmallest(_FINALISTS, trials, key=lambda own: own.delay(demands))
     found = min(trials, key=lambda own: (own.delay(demands) >= given.delay(demands), own.full_delay(demands)))
     return choose_plan(given, found, limits.breach(), demands, timing_table, with_random=True)

@@ -71,6 +71,29 @@ def test_the_usual_least_green_yields_to_a_controller_but_one_that_is_given_does
     assert (asked.least[0, 0], asked.breach()) == (8, "controller 'L' has a green below min_green")
 
 
+def test_least_greens_go_by_stage_by_green_stage_or_by_the_phases_of_a_node():
+    across = [SIDE, LANE]
+    ahead, _, *rest = two_stage_program().stages
+    stages = [ahead, tr.Stage(10, [MAIN, LANE]), tr.Stage(3, yellow=[MAIN]), *rest[:1], tr.Stage(21, across), *rest[2:]]
+    network = two_junctions(tr.Program(stages, offset=17))
+    by_phase = [15 if {MAIN, "wc"} & set(phase.green) else 11 for phase in network.rules["c"].signal.phases]
+    for least, expected in (([9, 7, 1, 1, 12, 1, 1], [9, 7, 12]), ([9, 7, 12], [9, 7, 12]), (by_phase, [15, 15, 11])):
+        limits = SignalLimits(network, None, {"c": least}, None, False)
+        assert limits.least[limits.free].tolist() == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"starts": 1}, {"scheme": "vehicles", "starts": 16, "days": 6}])
+def test_the_first_of_several_programs_is_timed_and_the_others_stay(options):
+    network = two_junctions({0: two_stage_program(9, 39), 300: two_stage_program()})
+    with pytest.warns(hj.ModelWarning) as heard:
+        plan = tr.optimise_signals(network, 500, **options)
+    assert any("Only first programs are timed, for the traffic until t = 300" in str(own.message) for own in heard)
+    first, later = plan.network.controllers["L"].programs.values()
+    assert first.stages[0].duration > first.stages[3].duration  # as 600 veh/h are to 400
+    assert later == network.controllers["L"].programs[300]
+
+
 def test_a_cycle_that_the_greatest_greens_cannot_fill_is_named():
     stages = [replace(own, max_duration=own.duration + 5) for own in two_stage_program().stages]
     with pytest.raises(hj.InputError, match="controller 'L' the stages last at most 70, but the cycle is at least 90"):

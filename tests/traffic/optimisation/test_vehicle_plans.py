@@ -184,11 +184,6 @@ def actuated():
     ("network", "options", "words"),
     [
         (actuated, {}, "Node 'X' has an actuated signal"),
-        (
-            lambda: two_junctions({0: two_stage_program(), 90: two_stage_program(9)}),
-            {},
-            "changes its program at t = 90",
-        ),
         (crossing, {"dx": 10}, "dx has no meaning"),
         (crossing, {"memory": 10}, "memory has no meaning"),
         (crossing, {"days": 1}, "days"),

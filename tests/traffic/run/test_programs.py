@@ -52,14 +52,11 @@ def test_routes_count_the_program_that_runs_longest_and_any_that_gives_green():
     assert tr.assign(network, {("s", "n"): 315}).saturation["sc"] == pytest.approx(315 / (1800 * 21 / 60))
 
 
-@pytest.mark.parametrize("search", [tr.gradient, tr.optimise_signals])
-def test_gradients_refuse_a_switch_by_name(search):
+def test_gradients_refuse_a_switch_by_name():
     network = two_junctions(BY_TIME)
-    if search is tr.gradient:
-        network._travel.trips.clear()
-        network = tr.assign(network, {("w", "e"): 100}).network
+    network._travel.trips.clear()
     with pytest.raises(hj.InputError, match="Controller 'L' changes its program at t = 120"):
-        search(network, 200)
+        tr.gradient(tr.assign(network, {("w", "e"): 100}).network, 200)
 
 
 @pytest.mark.slow
