@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hjjunction import InputError, ensemble, io, report
+from hjjunction import InputError, ModelWarning, ensemble, io, report
 from hjjunction import traffic as tr
 from hjjunction.report._noise import noise_of
 from hjjunction.traffic._results.estimates import estimate, percentile
@@ -216,3 +216,16 @@ def test_the_caveat_counts_the_unfinished_trips_of_all_days():
     said = [float(word) for word in caveat.split() if word[0].isdigit()]
     assert said == pytest.approx(np.mean(left, axis=1), abs=0.5)
     assert said != pytest.approx([own[0] for own in left], abs=0.5)
+
+
+def test_the_caveat_counts_the_days_that_end_in_gridlock():
+    network = tr.Network()
+    for road in ("ab", "bc", "ca"):
+        network.add_road(road, *road, 30, tr.Triangular(50, 1800, 150))
+    for route in (["ab", "bc", "ca"], ["bc", "ca", "ab"], ["ca", "ab", "bc"]):
+        network.add_trips(route[0][0], route[0][0], {0: 300, 200: 0}, route=route)
+    with pytest.warns(ModelWarning, match="ridlock"):
+        days = ensemble.replicate(network, 1500, days=8, seed=1)
+    locked = days.day_table()["gridlock_time"].notna().sum()
+    assert 0 < locked < 8
+    assert any(f"ends in gridlock on {locked} of 8 days" in own for own in report.compare(days, days).caveats)

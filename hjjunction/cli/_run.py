@@ -196,7 +196,8 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
     from hjjunction.report._run_page import run_page
 
     result, warm_up = tables.result, tables.start
-    (output / "summary.json").write_text(json.dumps(dataclasses.asdict(tables.summary), indent=2) + "\n")
+    label = {"estimated": parts} if (parts := provenance.marked["estimated"]) else {}
+    (output / "summary.json").write_text(json.dumps(dataclasses.asdict(tables.summary) | label, indent=2) + "\n")
     write_csv(result.network_table(warm_up).reset_index(), output / "network.csv")
     if result._record.detectors:
         write_csv(result.detector_table(warm_up), output / "detectors.csv")

@@ -178,7 +178,7 @@ def _line_width(edges: int) -> float:
 
 
 def _name_places(ax: Axes, roads: RoadMap) -> list[Text]:
-    return _name_vertices(ax, roads.layout) + name_streets(ax, roads)
+    return ([] if roads.hides_nodes else _name_vertices(ax, roads.layout)) + name_streets(ax, roads)
 
 
 def _name_vertices(ax: Axes, layout: Layout) -> list[Text]:

@@ -54,6 +54,11 @@ class RoadMap:
                 roads.setdefault(names[road], []).append(index)
         return dict(sorted(roads.items(), key=lambda item: -self.lengths[item[1]].sum()))
 
+    @property
+    def hides_nodes(self) -> bool:
+        """Long ids, as OpenStreetMap's are, would cover the names of the streets."""
+        return bool(self.streets) and any(len(node) > 7 and node.isdigit() for ends in self.ends for node in ends)
+
     def _add(self, other: "RoadMap") -> None:
         known = set(self.names)
         gone = [index for index, name in enumerate(other.names) if name not in known]

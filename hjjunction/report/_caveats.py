@@ -1,6 +1,6 @@
 """Why the difference between two runs may not be the effect of the change that was made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from hjjunction._engine.tables import NONE
 from hjjunction.report._numbers import count
 from hjjunction.traffic._lowering.state import GATE_FIELDS
 from hjjunction.traffic._model.units import quantity
+from hjjunction.traffic._results.ledger import Sample
 from hjjunction.traffic._results.passage import Passage
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.vehicles.record import VehicleRecord
@@ -18,7 +19,8 @@ _NOTICEABLE = 1e-4  # of all vehicles
 _DEMANDED = GATE_FIELDS.index("demanded")
 
 
-def caveats(before: Record, after: Record, totals: pd.DataFrame, trips: pd.DataFrame | None) -> Iterator[str]:
+def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame | None) -> Iterator[str]:
+    before, after = (own.first._record for own in samples)
     units = after.units
     few = _NOTICEABLE * max(own.summary.demanded + own.summary.initial for own in (before, after))
 
@@ -63,9 +65,10 @@ def caveats(before: Record, after: Record, totals: pd.DataFrame, trips: pd.DataF
                 f"The U-turns differ: {both(*turned)}. Trips turn round only if they have no other way, even where "
                 "that is quicker, which can flatter the run with more of them. Ban those that drivers cannot make."
             )
-    for run, record in (("before", before), ("after", after)):
-        if record.gridlock:
-            yield f"The run {run} ends in gridlock, so its totals grow with its length."
+    for run, sample in zip(("before", "after"), samples, strict=True):
+        if locked := sum(bool(day.totals["gridlock"].iloc[0]) for day in sample.ledgers):
+            days = f" on {locked} of {len(sample.ledgers)} days" * (len(sample.ledgers) > 1)
+            yield f"The run {run} ends in gridlock{days}, so its totals grow with its length."
     if (before.trips is None) != (after.trips is None):
         yield f"Only the run {'before' if before.trips else 'after'} keeps destinations, so trips are not compared."
     yield from _other_roads(before, after)

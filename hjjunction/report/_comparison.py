@@ -219,7 +219,7 @@ def compare_samples(*samples: Sample) -> Comparison:
         counts = dict.fromkeys(["trips", "unfinished", "no_path"], "veh")
         trips = _side_by_side(samples, "trips", means | {"travel_time": time} | counts, is_paired)[0]
         _name_streets(trips, before, after)
-    doubts = (*caveats(before._record, after._record, totals, trips), *_of_random_delay(totals))
+    doubts = (*caveats(samples, totals, trips), *_of_random_delay(totals))
     noise = _ONE_DAY * is_one_day
     if has_days:
         noise = _of_noise(totals, noises["travel_time"], [len(own.ledgers) for own in samples], bool(is_paired), units)

@@ -104,7 +104,7 @@ def road_lines(roads: RoadMap) -> Json:
     straight_on = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) < 1e-9 * (before * after).sum(axis=1)
     known[1:-1] &= ~(straight_on & (road[:-2] == road[2:]))
     x, y = np.rint(points[known]).astype(int).T.tolist()
-    nodes = zip(layout.vertices, ((layout.points - corner) / step).tolist(), strict=True)
+    nodes = [] if roads.hides_nodes else zip(layout.vertices, ((layout.points - corner) / step).tolist(), strict=True)
     scale = roads.scale and {
         "length": roads.scale.length * step,
         "exact": roads.scale.is_exact,

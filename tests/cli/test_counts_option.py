@@ -68,7 +68,7 @@ def test_command_writes_the_table_and_the_counts_and_labels_its_outputs():
     counts = pd.read_csv("a/counts.csv")
     assert (counts["held_out"].sum(), counts["predicted"].count(), counts["geh"].max() < 1) == (1, 1, True)
     again = tr.simulate(read("town.osm", demand="a/fitted_trips.csv")[0].network, 8100, dt=5)
-    assert asdict(again.summary) == json.loads(Path("a/summary.json").read_text())
+    assert asdict(again.summary) | {"estimated": "trips"} == json.loads(Path("a/summary.json").read_text())
     for name in ("a/fitted_trips.csv", "a/import.txt", "a/roads.geojson", "a/report.html"):
         assert "ESTIMATED" in Path(name).read_text(encoding="utf-8"), name
     assert io.read_result("a/result.nc").provenance["trips"] == "estimated"

@@ -51,6 +51,7 @@ def _totals(result: "Result", roads: pd.DataFrame) -> pd.DataFrame:
         "unfinished": left if (left := total.on_roads + total.waiting) > ROUND_OFF * vehicles else 0.0,
         "random_delay": random_delay,
         "full_delay": delay + random_delay,
+        "gridlock": bool(record.gridlock),
         "weight": vehicles,
     }
     return pd.DataFrame([figures], pd.Index(["all"], name="network"), dtype=float)
