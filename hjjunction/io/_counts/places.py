@@ -67,7 +67,7 @@ class Map:
         return self._known(name, self.network.roads, "road")
 
     def node(self, name: str) -> str:
-        return self._known(name, self.network._roads_at, "node")
+        return name if self.network._has_node(name) else self._known(name, dict.fromkeys(self.network.nodes), "node")
 
     @staticmethod
     def _known(name: str, names: Collection[str], kind: str) -> str:
@@ -219,11 +219,7 @@ class Map:
                 problem = f"meet at several places: the nodes {listed(nodes)}" if nodes else "do not meet"
                 raise InputError(f"the streets {listed(parts)} {problem}. Give a node's id, or the coordinates.")
             return nodes, distance
-        nodes = (
-            [name for name in names if name in network._roads_at]
-            if names
-            else list(filter(self._is_junction, network.nodes))
-        )
+        nodes = list(filter(network._has_node, names)) if names else list(filter(self._is_junction, network.nodes))
         if len(nodes) != 1:
             raise InputError(
                 "it does not say which junction it is. Give a node's id or streets such as 'High Street & Mill Road' "
@@ -232,7 +228,7 @@ class Map:
         return nodes, distance
 
     def _is_junction(self, node: str) -> bool:
-        roads, (into, out) = self.network.roads, self.network._roads_at[node]
+        roads, into, out = self.network.roads, self.network.incoming(node), self.network.outgoing(node)
         return len({roads[own].from_node for own in into} | {roads[own].to_node for own in out}) > 2
 
     def _is_by(self, node: str, other: str) -> bool:

@@ -98,7 +98,7 @@ def _with_prior(first: ImportedNetwork) -> Network:
         travel.trips = [own._replace(origin=start, destination=end) for own, start, end in ends if start != end]
         travel.zones.clear()
     if not travel.trips:
-        zones = {name: tuple(own for own in nodes if own in network._roads_at) for name, nodes in first._zones.items()}
+        zones = {name: tuple(filter(network._has_node, nodes)) for name, nodes in first._zones.items()}
         travel.zones.clear()
         travel.zones.update({name: nodes for name, nodes in zones.items() if nodes})
     return network

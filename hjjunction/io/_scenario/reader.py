@@ -294,7 +294,7 @@ def _set_controller(network: tr.Network, name: str, table: dict[str, Any]) -> No
     table |= {"programs": programs} | ({"start_up": None} if table.get("start_up") == BY_DRIVER else {})
     controller = tr.SignalController(**table)
     for node in controller.nodes:
-        if getattr(network.rules.get(node), "signal", None) and node not in network._controller_at:
+        if getattr(network.rules.get(node), "signal", None) and network._controller_of(node) is None:
             raise InputError(f"node {node!r} has a signal of its own. Keep that, or the controller.")
     network.set_controller(name, controller)
 

@@ -71,7 +71,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
     for node in network.nodes:
         rule = network.rules.get(node)
         entry = {} if rule is None else {"rule": types[type(rule)], **_plain(rule, f"Node {node!r}")}
-        if node in network._controller_at:
+        if network._controller_of(node) is not None:
             del entry["signal"]
         if entry := entry | _plain({"position": network.positions.get(node)}, ""):
             nodes[node] = entry

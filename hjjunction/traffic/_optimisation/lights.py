@@ -41,7 +41,7 @@ def lights_of(network: Network) -> list[Light]:
     """In the order of their first nodes' rules."""
     lights, seen = [], set[str]()
     for node, signal in signals(network).items():
-        if (name := network._controller_at.get(node)) is None:
+        if (name := network._controller_of(node)) is None:
             lights += [_of_signal(network, node, signal)] if signal.fixed_time and network.incoming(node) else []
         elif name not in seen:
             seen.add(name)

@@ -149,7 +149,7 @@ class Streams:
             return given, origins
         departing, flows = self.departing(number, own[missing]), np.zeros(legs.source.size)
         origins[missing] = departing.load(searcher, self.prices.free_costs, np.ones(missing.size), flows)
-        turns = np.flatnonzero(flows)
+        turns = np.flatnonzero(flows > 0)
         flows[turns[has_way[legs.source[turns]]]] = 0.0
         quickest = choices_of(legs, flows)
         return quickest if given is None else given.joined(quickest), origins

@@ -153,5 +153,6 @@ def test_the_mappings_of_a_network_are_read_only_views():
 def test_only_the_network_reads_its_own_storage():
     private = set(vars(tr.Network())) - {"_units", "_travel"}
     pattern, own = re.compile(rf"network\.({'|'.join(private)})\b"), Path(network_module.__file__)
-    sources = [path for path in Path(hj.__file__).parent.rglob("*.py") if path != own]
+    own = {own, own.with_name("controlled.py")}  # the part of the class that keeps its controllers
+    sources = [path for path in Path(hj.__file__).parent.rglob("*.py") if path not in own]
     assert [path.name for path in sources if pattern.search(path.read_text(encoding="utf-8"))] == []

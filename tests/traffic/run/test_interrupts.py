@@ -1,6 +1,7 @@
 """Ctrl-C at any line leaves a simulation whole, and arrives as itself."""
 
 import copy
+import gc
 import itertools
 import pickle
 import signal
@@ -39,11 +40,13 @@ def at_line(number, act, within=""):
             act()
         return trace if within in frame.f_code.co_filename and frame.f_code.co_filename != __file__ else None
 
+    gc.disable()  # Python drops any error in a finaliser, and those of other tests' garbage would run at random lines
     sys.settrace(trace)
     try:
         yield lines
     finally:
         sys.settrace(before)
+        gc.enable()
 
 
 def lines_of(work, within=""):

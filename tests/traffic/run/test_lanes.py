@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import URBAN, assert_same_run, random_lanes, random_network, seeds
+from builders import URBAN, assert_same_run, chain, random_lanes, random_network, seeds
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
@@ -242,3 +242,13 @@ def test_lanes_keep_every_vehicle_and_survive_copies_and_files(tmp_path_factory,
     for twin in (io.read_scenario(path).network, pickle.loads(before), copy.deepcopy(network).with_demand_scaled(1)):
         assert (twin.connections, twin.roads.keys()) == (network.connections, network.roads.keys())
         assert_same_run(tr.simulate(twin, 60, save_at=3), result)
+
+
+def test_a_place_that_counts_the_junction_before_its_road_is_moved_onto_the_road():
+    network = chain([100, 100], 600)
+    network.connect("0", "1", [(0, 0)], length=12)
+    network.add_detector("end", "1", 112)
+    network.add_event("1", stretch=(62, 112), capacity=300)
+    assert (network.detectors["end"].position, network.events[0].stretch) == (100, (50, 100))
+    with pytest.raises(hj.InputError, match="position 113 is beyond road '1'"):
+        network.add_detector("past", "1", 113)

@@ -173,7 +173,10 @@ def assemble(parts: Parts, options: ImportOptions, notes: Notes) -> ImportedNetw
         )
         notes.count("signals_without_timing", parts.untimed, note, alert=True)
     _set_rules(network, parts, options, notes)
-    notes.counts.update(banned_turns=len(parts.banned) - parts.not_by_rule, signals=len(network._controller_at))
+    notes.counts.update(
+        banned_turns=len(parts.banned) - parts.not_by_rule,
+        signals=sum(len(own.nodes) for own in network.controllers.values()),
+    )
     return with_demand(network, costs, parts, options, notes)
 
 

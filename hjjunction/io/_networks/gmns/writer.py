@@ -68,7 +68,7 @@ def write_gmns_signals(
     with staging(target, target, TIMING_FILES, publish) as scratch:
         for name, sheet in zip(TIMING_FILES, tables.sheets, strict=True):
             write_csv(sheet.cells.fillna(""), scratch / name)
-    if left := [node for node in signals(network) if network._controller_at.get(node) not in names]:
+    if left := [node for node in signals(network) if network._controller_of(node) not in names]:
         warn(
             f"{how_many(len(left), 'signal[s] [is|are]')} not from the timing tables, and not in them: {listed(left)}."
         )

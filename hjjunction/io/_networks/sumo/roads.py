@@ -22,7 +22,7 @@ def build_network(net: Net, driver: Driver, movements: Movements) -> Network:
     for name, edge in net.edges.items():
         lanes = len(movements.lanes[name])
         network.add_road(name, edge.tail, edge.head, max(edge.length, SHORTEST), diagram(edge.speed), lanes)
-    dict.update(network._connections, {turn: movements.connection(own) for turn, own in movements.of.items()})
+    network._take(connections={turn: movements.connection(own) for turn, own in movements.of.items()})
     for node in network.nodes:
         turns = [movement for road in network.incoming(node) for movement in movements.leaving[road]]
         if signs := [movement.sign for movement in turns if movement.sign]:

@@ -41,7 +41,7 @@ def write_sumo_signals(path: PathLike, network: Network, *, overwrite: bool = Fa
         If a signal has no controller with SUMO's letters, or a controller has several programs.
     """
     instance(network, Network, "network", "a Network, such as plan.network")
-    if plain := [node for node in signals(network) if node not in network._controller_at]:
+    if plain := [node for node in signals(network) if network._controller_of(node) is None]:
         raise InputError(
             f"Node {plain[0]!r} has a Signal but no controller, so SUMO's links are not known. Change the stages in "
             "network.controllers, and set them with set_controller."

@@ -73,7 +73,9 @@ def _ends(network: Network, legs: Legs, neighbours: Any, is_slow: Any) -> Iterat
     passable = (LegGraph.of(network, legs, legs.origins([])).kind != BANNED) & ~legs.is_exit
     is_passed = np.bincount(legs.end_node[legs.source[passable]], minlength=points.size) > 0
     for number, node in enumerate(legs.nodes):
-        into, out = ([legs.road_number[road] for road in own] for own in network._roads_at[node])
+        into, out = (
+            [legs.road_number[road] for road in own] for own in (network.incoming(node), network.outgoing(node))
+        )
         if not (into and out):
             yield number
             continue

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hjjunction._base.display import ReadOnlyDict
 from hjjunction._base.functions import UserFunction
 from hjjunction._base.periodic import Periodic
 from hjjunction._base.profiles import Profile, Schedule, is_zero, scaled
@@ -82,7 +81,7 @@ def pooled(
 
 
 def has_lanes(network: Network) -> bool:
-    return bool(network._connections or network._travel.fleet)
+    return bool(network.connections or network._travel.fleet)
 
 
 class _Pooling:
@@ -104,40 +103,40 @@ class _Pooling:
         self._signs = {node: movements.pooled_signs(node, signs) for node, signs in self._signs.items()}
         self._narrowed = {event.road for event in network.events if event.lanes_closed}
         layouts = {name: self._layout(road) for name, road in network.roads.items()}
-        network._roads = ReadOnlyDict({name: self._road(network.roads[name], layouts[name]) for name in layouts})
+        roads = {name: self._road(network.roads[name], layouts[name]) for name in layouts}
+        network._take(roads=roads, connections={}, controllers={})
         network._travel.banned |= dict.fromkeys(unconnected_turns(described))
-        network._connections, network._controllers = ReadOnlyDict(), ReadOnlyDict()
-        network._controller_at, network._travel.fleet = ReadOnlyDict(), None
+        network._travel.fleet = None
         for node in self._nodes.values():
             self._set_rule(node, layouts)
         network.later_signals = [(start, name, self._signal(self._nodes[name], own)[0]) for start, name, own in later]
         self._move_equipment(layouts)
 
     def _exchange_drivers(self, exchange: Exchange) -> None:
-        network, roads, before = self.network, self.network.roads, self.network._connections
-        after = network._connections = ReadOnlyDict(
-            {turn: exchange.connection(own, *(roads[name].diagram for name in turn)) for turn, own in before.items()}
-        )
+        network, roads, before = self.network, self.network.roads, self.network.connections
+        after = {
+            turn: exchange.connection(own, *(roads[name].diagram for name in turn)) for turn, own in before.items()
+        }
         for signs in self._signs.values():
             for index, sign in enumerate(signs):
                 if sign.lane_gaps and not isinstance(turn := sign.minor, str) and (usual := before[turn].headway):
                     follow_up = exchange.follow_up(sign, usual, after[turn].headway or usual)
                     signs[index] = replace(sign, follow_up=min(follow_up, 2 * sign.critical_gap))
         changed = {name: replace(road, diagram=exchange.diagram(road.diagram)) for name, road in roads.items()}
-        network._roads = ReadOnlyDict(changed)
+        network._take(roads=changed, connections=after)
 
     def _start_up(self, driver: Driver) -> list[tuple[float, str, Signal]]:
         """Greens begin once the traffic that they have has started up. Returns the signals of later programs."""
         network, later = self.network, []
-        for node, name in network._controller_at.items():
-            controller, turns = network._controllers[name], controlled.open_turns(network, node)
+        for node, controller in ((node, own) for own in network.controllers.values() for node in own.nodes):
+            turns = controlled.open_turns(network, node)
             lit = [self._movements.of[turn] for turn in turns if turn in controller._lit and turn in self._movements.of]
             times = {own: driver.start_up(own.connection.speed / KMH) for own in lit if own.connection.speed}
             start_up = round(mean(times), 1) if times and controller.start_up is None else None
             for start, program in controller.programs.items():
                 later.append((start, node, controlled.signal_of(network, node, program, start_up)))
-        for _, node, signal in (own for own in later if not own[0]):
-            dict.__setitem__(network._rules, node, replace(turning_at(network, node).turns, signal=signal))
+        first = {node: replace(turning_at(network, node).turns, signal=own) for start, node, own in later if not start}
+        network._take(rules={**network.rules, **first})
         return sorted((own for own in later if own[0]), key=lambda own: own[0])
 
     def _layout(self, road: Road) -> Layout:
@@ -183,7 +182,7 @@ class _Pooling:
 
     def _unconnected_flow(self, road: Road) -> float:
         """The vehicles that start on a road, or come from one whose lanes are pooled."""
-        turns = ((before, road.name) for before in self.network._roads_at[road.from_node][0])
+        turns = ((before, road.name) for before in self.network.incoming(road.from_node))
         flows = (self._flows.turning.get(turn, 0.0) for turn in turns if turn not in self._movements.of)
         return self._flows.starting.get(road.name, 0.0) + sum(flows)
 
@@ -264,13 +263,13 @@ class _Pooling:
             if layout.stop_line is not None:
                 network.stop_lines[name] = layout.stop_line * network.roads[name].diagram.capacity
         metered = dict.fromkeys([*network.meters, *network.stop_lines])
-        network._meters = ReadOnlyDict({road: network.meter(road, network.meters.get(road)) for road in metered})
-        network._events = [replace(own, stretch=network.placed(own.road, own.stretch)) for own in network._events]
-        network._detectors = ReadOnlyDict(
-            {
+        network._take(
+            meters={road: network.meter(road, network.meters.get(road)) for road in metered},
+            events=[replace(own, stretch=network.placed(own.road, own.stretch)) for own in network.events],
+            detectors={
                 name: replace(own, position=network.position(own.road, own.position))
                 for name, own in network.detectors.items()
-            }
+            },
         )
 
 
