@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from hjjunction._base.lazy import lazy_names
 from hjjunction.traffic._lowering.cfl import CFLBound, cfl
+from hjjunction.traffic._model.classes import VehicleClass
 from hjjunction.traffic._model.controllers import Program, SignalController, Stage
 from hjjunction.traffic._model.diagrams import (
     BiParabolic,
@@ -124,6 +125,7 @@ __all__ = [
     "TripDemand",
     "TripFit",
     "Turns",
+    "VehicleClass",
     "assign",
     "calibrate",
     "cfl",

@@ -24,6 +24,7 @@ from hjjunction._base.profiles import (
     scaled,
 )
 from hjjunction.traffic._model import controlled
+from hjjunction.traffic._model.classes import Tariffs, VehicleClass, checked_value_of_time, known_class
 from hjjunction.traffic._model.controllers import SignalController
 from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
@@ -194,6 +195,31 @@ class Network:
     def rerouting(self) -> Rerouting | None:
         """The informed drivers, if any were set."""
         return self._travel.rerouting
+
+    @property
+    def classes(self) -> Mapping[str, VehicleClass]:
+        """The classes of vehicle by name."""
+        return MappingProxyType(self._travel.classes)
+
+    @property
+    def value_of_time(self) -> float | None:
+        """That of the trips without a class (money an hour), if it was set."""
+        return self._travel.value_of_time
+
+    @property
+    def tolls(self) -> Mapping[tuple[str, str | None], Schedule]:
+        """The tolls that were set, by ``(road, vehicle_class)``. The class is None for a toll that all pay."""
+        return MappingProxyType(self._travel.tolls)
+
+    @property
+    def class_bans(self) -> tuple[tuple[str, str], ...]:
+        """Each ``(road, vehicle_class)`` that `ban_class` forbade."""
+        return ShortTuple(self._travel.class_bans)
+
+    @property
+    def penalties(self) -> Mapping[str, float]:
+        """The penalties (s) that were set, by road."""
+        return MappingProxyType(self._travel.penalties)
 
     def add_road(
         self,
@@ -454,7 +480,13 @@ class Network:
         _put(self._detectors, name, Detector(name, on.name, float(position), positive(interval, f"{what}: interval")))
 
     def add_trips(
-        self, origin: str, destination: str, demand: ScheduleLike, route: Sequence[str] | None = None
+        self,
+        origin: str,
+        destination: str,
+        demand: ScheduleLike,
+        route: Sequence[str] | None = None,
+        *,
+        vehicle_class: str | None = None,
     ) -> None:
         """Add vehicles that know where they are going, and so need no turning fractions. See :doc:`/trips`.
 
@@ -467,6 +499,8 @@ class Network:
             the pair has.
         route : sequence of str, optional
             The roads that they take, each once. By default they take the quickest route over empty roads.
+        vehicle_class : str, optional
+            One that `add_class` made. The demand is in vehicles, whatever its `pce`.
         """
         origin, destination = self._place(origin), self._place(destination)
         what = f"The trips from {self._place_name(origin)} to {self._place_name(destination)}"
@@ -479,7 +513,65 @@ class Network:
                 raise InputError(f"{what}: the route runs from node {start!r} to node {end!r}.")
         elif not set(starts).isdisjoint(ends):
             raise InputError(f"{what} would use no road. Give another destination, or a route that comes back.")
-        self._travel.trips.append(TripDemand(origin, destination, route, None, profile, 1.0))
+        trips = TripDemand(origin, destination, route, None, profile, 1.0)
+        self._travel.trips.append(trips._of_class(self._class(vehicle_class)))
+
+    def add_class(self, name: str, pce: float = 1.0, value_of_time: float | None = None) -> None:
+        """Add a class of vehicles, for trips, tolls and bans. All classes share one speed. See :doc:`/classes`.
+
+        Parameters
+        ----------
+        name : str
+            Not yet used for another class.
+        pce : float
+            Its passenger car equivalent: the cars whose room and capacity one of its vehicles takes.
+        value_of_time : float, optional
+            The money that its drivers would pay to save an hour. By default their routes ignore tolls.
+        """
+        name = as_name(name, "A class's name")
+        if name in self._travel.classes:
+            raise InputError(f"Class {name!r}: that name is already taken. Each class needs its own.")
+        self._travel.classes[name] = VehicleClass(name, pce, value_of_time)
+
+    def set_value_of_time(self, value_of_time: float | None) -> None:
+        """Say what the trips without a class would pay to save an hour. With None, as at first, they ignore tolls.
+
+        An import's ``toll_weight`` sets it to ``60 / toll_weight``.
+        """
+        self._travel.value_of_time = checked_value_of_time(value_of_time, "value_of_time")
+
+    def set_toll(self, road: str, toll: ScheduleLike | None, vehicle_class: str | None = None) -> None:
+        """Make each vehicle pay on entering a road. Routes weigh that by their drivers' value of time.
+
+        Parameters
+        ----------
+        road : str
+            The road's name.
+        toll : float, dict, array_like, callable, Periodic or None
+            In any one unit of money, constant or scheduled; zero before the first step. None removes it.
+        vehicle_class : str, optional
+            The class that pays this, in place of the toll for all. So a toll of 0 exempts it.
+        """
+        key = self._road(road).name, self._class(vehicle_class)
+        if toll is None:
+            self._travel.tolls.pop(key, None)
+        else:
+            self._travel.tolls[key] = as_scheduled_amount(toll, f"Road {key[0]!r}: toll", before=0.0)
+
+    def set_penalty(self, road: str, penalty: float) -> None:
+        """Add a time (s) to a road's cost in every route. Nobody spends or pays it.
+
+        An import's ``distance_weight`` sets one on each road.
+        """
+        name = self._road(road).name
+        if time := non_negative(penalty, f"Road {name!r}: penalty"):
+            self._travel.penalties[name] = time
+        else:
+            self._travel.penalties.pop(name, None)
+
+    def ban_class(self, road: str, vehicle_class: str) -> None:
+        """Let no trip of a class enter a road. Turning fractions are not bound by it."""
+        self._travel.class_bans[self._road(road).name, known_class(vehicle_class, self._travel.classes)] = None
 
     def set_rerouting(self, share: float, interval: float = 300.0, weight: float = 0.5) -> None:
         """Let some of the trips see queues, speed limits and closures, and change their route on the way.
@@ -621,6 +713,19 @@ class Network:
 
     def _road(self, name: Any) -> Road:
         return self._roads[known(name, self._roads, "road")]
+
+    def _class(self, name: Any) -> str | None:
+        return None if name is None else known_class(name, self._travel.classes)
+
+    def _recorded_tariffs(self, t_end: float) -> Tariffs:
+        return self._tariffs(t_end) if self._travel.has_tariffs else {}
+
+    def _tariffs(self, t_end: float) -> Tariffs:
+        """Each class's car units, bans, tolls and charges, by road and time. None is first, for trips without a class.
+
+        `t_end` is where a toll that is an array or a function ends, and how far a periodic one is unrolled.
+        """
+        return self._travel.tariffs(self._roads, self._units.long_time, t_end)
 
     def _place(self, name: Any) -> str:
         text = as_name(name, "An origin or a destination")

@@ -1,16 +1,21 @@
 """Demand that has a destination, the ways that it may take, and the drivers who change their route."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hjjunction._base.checks import check_fields, listed, non_negative, positive
+import numpy as np
+
+from hjjunction._base.checks import Array, check_fields, listed, non_negative, positive
 from hjjunction._base.display import ShortDict
 from hjjunction._base.errors import InputError, warn
-from hjjunction._base.profiles import Schedule, scaled
+from hjjunction._base.profiles import Schedule, scaled, steps_of
+from hjjunction.traffic._model.classes import Tariff, Tariffs, VehicleClass, tariff_from_steps
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.routes import Routes
 from hjjunction.traffic._model.timetables import Fleet
+
+_TOLL_STEPS = 240  # for a callable
 
 
 class TripDemand(NamedTuple):
@@ -39,6 +44,38 @@ class TripDemand(NamedTuple):
     def demand(self) -> Schedule:
         """The flow (veh/h) that sets off."""
         return self.profile if self.scale == 1 else scaled(self.profile, self.scale)
+
+    @property
+    def vehicle_class(self) -> str | None:
+        """The name of their class, if they have one. It is no item of the tuple."""
+        return None
+
+    def _of_class(self, name: str | None) -> "TripDemand":
+        if name is None:
+            return self if type(self) is TripDemand else TripDemand(*self)
+        trips = _ClassDemand(*self)
+        trips.vehicle_class = name
+        return trips
+
+
+class _ClassDemand(TripDemand):
+    """Programs unpack the six items of a `TripDemand`, so its class cannot be a seventh."""
+
+    vehicle_class: str = ""
+
+    def _replace(self, **changes: Any) -> Any:  # type: ignore[misc]
+        return TripDemand(*self)._replace(**changes)._of_class(self.vehicle_class)
+
+    def __eq__(self, other: object) -> bool:
+        return getattr(other, "vehicle_class", None) == self.vehicle_class and tuple.__eq__(self, other) is True
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        return f"{repr(TripDemand(*self))[:-1]}, vehicle_class={self.vehicle_class!r})"
 
 
 @dataclass(frozen=True)
@@ -69,6 +106,11 @@ class Travel:
     rerouting: Rerouting | None = None
     fleet: Fleet | None = None
     tolled: bool = False  # whether the routes counted tolls or lengths, which the network does not hold
+    classes: dict[str, VehicleClass] = field(default_factory=dict)
+    value_of_time: float | None = None  # of the trips that have no class
+    tolls: dict[tuple[str, str | None], Schedule] = field(default_factory=ShortDict)  # by road and class
+    class_bans: dict[tuple[str, str], None] = field(default_factory=dict)
+    penalties: dict[str, float] = field(default_factory=ShortDict)
 
     def members(self, place: str) -> tuple[str, ...]:
         """The nodes of an origin or a destination. A zone's name comes before that of a node."""
@@ -80,6 +122,39 @@ class Travel:
                 f"The import's routes counted tolls or lengths, but {who_does} not: only time counts, so roads with a "
                 "toll may get more traffic. To keep the tolls, run the import's own routes."
             )
+
+    @property
+    def has_tariffs(self) -> bool:
+        """Whether there is more to know of a road than its time."""
+        return bool(self.classes or self.tolls or self.penalties)
+
+    def tariffs(self, roads: Collection[str], hour: float, t_end: float) -> Tariffs:
+        """See `Network._tariffs`."""
+        number = {name: index for index, name in enumerate(roads)} if self.has_tariffs else {}
+        penalties = np.zeros(len(roads))
+        penalties[[number[road] for road in self.penalties]] = list(self.penalties.values())
+        steps = {key: steps_of(own, t_end, _TOLL_STEPS) for key, own in self.tolls.items() if type(own) is not float}
+        for (road, _), (starts, tolls) in steps.items():
+            non_negative(tolls.min(), f"Road {road!r}: the toll at t = {starts[tolls.argmin()]:g}")
+
+        def tariff(name: str | None, pce: float, value_of_time: float | None) -> Tariff:
+            banned, steady = np.zeros(len(roads), bool), np.zeros(len(roads))
+            banned[[number[road] for road, own in self.class_bans if own == name]] = True
+            changing: dict[int, tuple[Array, Array]] = {}
+            for (road, own), toll in self.tolls.items():
+                if own == name or (own is None and (road, name) not in self.tolls):
+                    if type(toll) is float:
+                        steady[number[road]] = toll
+                    else:
+                        changing[number[road]] = steps[road, own]
+            time_per_toll = hour / value_of_time if value_of_time else 0.0
+            return tariff_from_steps(pce, time_per_toll, banned, penalties, steady, changing)
+
+        classes = [
+            (None, 1.0, self.value_of_time),
+            *((n, own.pce, own.value_of_time) for n, own in self.classes.items()),
+        ]
+        return {own[0]: tariff(*own) for own in classes}
 
     def copy(self) -> "Travel":
         collections = {name: type(own)(own) for name, own in vars(self).items() if isinstance(own, (list, dict))}

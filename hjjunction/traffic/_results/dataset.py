@@ -1,7 +1,7 @@
 """A result as an xarray Dataset, and back. Only ever add to this layout.
 
-Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, the fingerprints of the variables, and
-the log of whole vehicles, which stands in place of the timeline and the trips.
+Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, the classes, the fingerprints of the
+variables, and the log of whole vehicles, which stands in place of the timeline and the trips.
 """
 
 import json
@@ -23,6 +23,7 @@ from hjjunction.traffic._model.roads import Detector
 from hjjunction.traffic._model.units import units_named
 from hjjunction.traffic._results.conventions import cf_attributes
 from hjjunction.traffic._results.record import Gridlock, Record, Summary
+from hjjunction.traffic._results.stored_classes import class_variables, read_classes
 from hjjunction.traffic._results.stored_order import Rearranged, check_agreement, fingerprints, in_order
 from hjjunction.traffic._results.stored_timeline import read_rows, read_timeline, text_array, timeline_variables
 from hjjunction.traffic._results.stored_trips import read_trips, trip_variables
@@ -105,7 +106,7 @@ def view_as_dataset(record: Record) -> xr.Dataset:
         variables["member_zone"] = ("member", text_array([zone for zone, _ in members]))
         variables["member_node"] = ("member", text_array([node for _, node in members]))
     recorded, settings = _recorded(record)
-    variables |= recorded
+    variables |= recorded | class_variables(record.tariffs)
     cell_road = np.repeat(np.arange(len(record.roads)), record.cells)
     place = np.arange(cell_road.size) - (np.cumsum(record.cells) - record.cells)[cell_road] + 0.5
     coordinates = {
@@ -202,6 +203,7 @@ def _record(data: xr.Dataset) -> Record:
         geometry=_geometry(data),
         streets=_streets(data),
         zones=_zones(data),
+        tariffs=read_classes(data),
         crs=str(data.attrs["crs"]) if "crs" in data.attrs else None,
         provenance=checked_provenance(json.loads(data.attrs.get("provenance", "{}"))),
         restrictions=restrictions,

@@ -14,6 +14,7 @@ from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
 from hjjunction._kernels.road.recording.sums import road_sums
 from hjjunction.traffic._lowering.restrictions import Restriction
+from hjjunction.traffic._model.classes import Tariff, Tariffs, free_for_all, known_class
 from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
 from hjjunction.traffic._model.roads import Detector
@@ -148,6 +149,7 @@ class Record:
     recorded: Timeline | Callable[[], Timeline] | None  # None in a result that was stored in format 1
     overflow: dict[str, float]  # the most vehicles that each road held beyond its cells
     trips: TripRecord | None
+    tariffs: Tariffs  # empty if the network had no class, toll or penalty
 
     def __post_init__(self) -> None:
         assign(self.summary, _units=self.units)
@@ -156,6 +158,12 @@ class Record:
         )
         if self.gridlock:
             assign(self.gridlock, _in_words=self.descriptions.listed(self.gridlock.roads), _unit=self.units.time)
+
+    def tariff(self, vehicle_class: Any = None) -> Tariff:
+        """Of a class that a user names, or of the trips that have none."""
+        if vehicle_class is None:
+            return self.tariffs[None] if self.tariffs else free_for_all(len(self.roads))
+        return self.tariffs[known_class(vehicle_class, self.tariffs)]
 
     @cached_property
     def descriptions(self) -> Descriptions:

@@ -110,4 +110,5 @@ def make_record(
         recorded=outcome.timeline,
         overflow=overflow,
         trips=outcome.trips,
+        tariffs=network._recorded_tariffs(times.t_end),
     )

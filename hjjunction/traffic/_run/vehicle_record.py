@@ -175,6 +175,7 @@ def record_of(
             for own, items in run.restrictions.items()
             if items
         },
+        tariffs=network._recorded_tariffs(t_end),
         placed=dict(network.detectors),
         overflow={names[own]: float(overflow[own]) for own in np.flatnonzero(overflow).tolist()},
     )
