@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from hjjunction.traffic._model.provenance import label_of, marked_parts
+
 if TYPE_CHECKING:
     from hjjunction.io import ImportReport
     from hjjunction.traffic import Result
 
 _FOLDER = re.compile(r"(?<![^\s'])(?:/|[A-Za-z]:\\)[^\s']*[/\\](?=[^\s/\\]+\.\w)")  # of a file with a full path
-_PARTS = {"trips": "trips", "signals": "signal timings"}
-_MEANINGS = {"synthetic": "made up, not measured", "estimated": "fitted to counts, not surveyed"}
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,11 @@ class Provenance:
 
     @property
     def marked(self) -> dict[str, str]:
-        """For each source that needs a label, its parts, such as "trips and signal timings"; or an empty text."""
-        return {
-            source: " and ".join(words for part, words in _PARTS.items() if (part, source) in self.sources)
-            for source in _MEANINGS
-        }
+        return marked_parts(self.sources)
 
     @property
     def label(self) -> str:
-        return ". ".join(f"{kind.upper()} {parts}: {_MEANINGS[kind]}" for kind, parts in self.marked.items() if parts)
+        return label_of(self.sources)
 
     @property
     def alert(self) -> str:

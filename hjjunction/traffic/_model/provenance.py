@@ -1,7 +1,7 @@
 """Where the parts of a network came from, and its side of the road, wherever its results must show them."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hjjunction._base.errors import InputError
@@ -13,6 +13,17 @@ SOURCES = {
     "map": ("openstreetmap",),
     "drive_on": ("left",),
 }
+_PARTS = {"trips": "trips", "signals": "signal timings"}
+_MEANINGS = {"synthetic": "made up, not measured", "estimated": "fitted to counts, not surveyed"}
+
+
+def marked_parts(sources: Collection[tuple[str, str]]) -> dict[str, str]:
+    """For each source that needs a label, its parts, such as "trips and signal timings"; or an empty text."""
+    return {kind: " and ".join(own for part, own in _PARTS.items() if (part, kind) in sources) for kind in _MEANINGS}
+
+
+def label_of(sources: Collection[tuple[str, str]]) -> str:
+    return ". ".join(f"{kind.upper()} {own}: {_MEANINGS[kind]}" for kind, own in marked_parts(sources).items() if own)
 
 
 def checked_provenance(given: Any) -> dict[str, str]:

@@ -101,14 +101,19 @@ class LegGraph:
     @classmethod
     def of(cls, network: Network, legs: Legs, origins: Ids, closed: Collection[str] = ()) -> "LegGraph":
         """Trips set off only on the legs `origins`, and never enter a `closed` road."""
-        source, target = legs.source, legs.target
-        drives_on = (source < legs.roads) & ~legs.is_exit
-        before, after = source[drives_on], target[drives_on]
-        kind = np.full(source.size, ALLOWED, np.intc)
-        kind[np.flatnonzero(drives_on)[legs.tails[before] == legs.heads[after]]] = U_TURN
-        banned = drives_on & np.isin(legs.end_node[source], [legs.node_number[node] for node in dead_ends(network)])
-        banned |= (source >= legs.roads) & (legs.is_exit | ~np.isin(source, origins))
-        banned |= np.isin(target, [legs.road_number[road] for road in closed])
-        banned[legs.named_turns([*network._travel.banned, *never_green(network), *unconnected_turns(network)])] = True
-        kind[banned] = BANNED
+        banned = [*network._travel.banned, *never_green(network), *unconnected_turns(network)]
+        kind = turn_kinds(legs, banned, dead_ends(network))
+        kind[(legs.source >= legs.roads) & ~np.isin(legs.source, origins)] = BANNED
+        kind[np.isin(legs.target, [legs.road_number[road] for road in closed])] = BANNED
         return cls(legs, kind)
+
+
+def turn_kinds(legs: Legs, banned: Collection[tuple[str, str]], no_through: Collection[str]) -> Ids:
+    """For trips that may set off anywhere, but must take a road."""
+    drives_on = (legs.source < legs.roads) & ~legs.is_exit
+    before, after = legs.source[drives_on], legs.target[drives_on]
+    kind = np.full(legs.source.size, ALLOWED, np.intc)
+    kind[np.flatnonzero(drives_on)[legs.tails[before] == legs.heads[after]]] = U_TURN
+    kind[drives_on & np.isin(legs.end_node[legs.source], [legs.node_number[node] for node in no_through])] = BANNED
+    kind[(legs.source >= legs.roads) & legs.is_exit] = kind[legs.named_turns(banned)] = BANNED
+    return kind
