@@ -13,6 +13,9 @@ import_options = together(
     click.option("--speed-unit", metavar="U", help="Unit of the links' speeds: km/h, mph, m/s."),
     click.option("--capacity-per", type=click.Choice(["lane", "link"]), help="What a capacity is for."),
     click.option("--capacity-period", type=float, metavar="S", help="Seconds for which capacities are given [3600]."),
+    click.option(
+        "--capacity-at", type=click.Choice(["along", "end"]), help="Where a street's capacity holds it up [along]."
+    ),
     click.option("--toll-weight", type=float, metavar="MIN", help="Minutes that a unit of toll is worth to routes."),
     click.option("--distance-weight", type=float, metavar="MIN", help="The same for the file's unit of length."),
     click.option("--node-file", type=click.Path(path_type=Path), metavar="FILE", help="The TNTP nodes' coordinates."),

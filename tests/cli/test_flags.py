@@ -19,7 +19,8 @@ GIVEN = """--t-end=77 --dt=0.5 --save-at=3 --demand-scale=2 --length-unit=mi --t
 --capacity-per=link --capacity-period=1800 --toll-weight=2 --distance-weight=2 --node-file=nodes.tntp
 --timing-plan=night --no-give-way --drive-on=left --demand=od.csv --matrix=other --zone-lookup=taz --demand-ids=nodes
 --no-through-zones --synthetic --seed=3 --period=900 --routing=free-flow --destinations --free-routes --informed=0.5
---counts=counts.csv --hold-out=0.5 --gap=0.1 --iterations=2 --overflow --scheme=vehicles --platoon=2 --arrivals=even"""
+--counts=counts.csv --hold-out=0.5 --gap=0.1 --iterations=2 --overflow --scheme=vehicles --platoon=2 --arrivals=even
+--capacity-at=end"""
 FLAGS = GIVEN.split()
 # These state a fact about the files, or weigh a choice, and may well be used and yet lead to the same network.
 MAY_CHANGE_NOTHING = {"--distance-weight", "--demand-ids", "--capacity-per", "--free-routes"}

@@ -31,6 +31,7 @@ cdef struct Link:
     Index equipment  # or NONE
     Index road  # its place in the network's own order
     double inverse_width
+    double end_capacity  # the most that it sends
     Index has_vehicles  # at the start
     double room  # for vehicles beyond its initial ones
     Index scan_every  # steps between two looks at the queue in a tiled link
@@ -42,7 +43,7 @@ cdef struct LinkState:
     Stored supply  # at its upstream end
     Stored inflow  # vehicles, so far in this step
     Stored outflow
-    double wanted  # its demand without its meter
+    double wanted  # its demand without its end capacity and meter
     Stored displaced  # the room, in vehicles, that its bays and pockets deny to its cells
     Stored entered
     Stored left_cells
@@ -260,7 +261,7 @@ cdef struct Equipment:
     double drop  # of capacity, at the head of its queues
     Index first_feeder  # in `feeds`: the links with such a drop that may lead into it
     Index stop_feeder
-    double stop_line  # the capacity of its lanes and pockets together
+    double stop_line  # the capacity of its lanes and pockets together, or of its end
 
 
 cdef struct Feed:

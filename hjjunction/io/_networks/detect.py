@@ -60,6 +60,7 @@ def read_network(
     speed_unit: str | None = None,
     capacity_per: Literal["lane", "link"] | None = None,
     capacity_period: float | None = None,
+    capacity_at: Literal["along", "end"] = "along",
     toll_weight: float | None = None,
     distance_weight: float | None = None,
     node_file: PathLike | None = None,
@@ -102,6 +103,9 @@ def read_network(
         See `read_gmns` and `read_tntp`.
     capacity_period : float, optional
         The time (s) for which a GMNS or TNTP file counts its capacities, if it is not an hour.
+    capacity_at : {"along", "end"}
+        Where a link's capacity holds, in all formats but SUMO. With "end", a street gets twice the lanes, and its
+        capacity at its end, so that its queue stands on it. Use that for a dynamic equilibrium: see :ref:`capacity-at`.
     toll_weight, distance_weight : float, optional
         The minutes that a route's cost gains for each unit of toll, and of length, as the file has them.
     give_way : bool

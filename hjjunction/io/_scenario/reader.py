@@ -23,7 +23,7 @@ from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
-_ROAD_KEYS = ("lanes", "density", "meter", "capacity_drop", "street", "geometry")
+_ROAD_KEYS = ("lanes", "density", "meter", "end_capacity", "capacity_drop", "street", "geometry")
 _TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "routes_counted_tolls")
 _LANE_SECTIONS = ("connections", "fleet", "controllers")
 _CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear", "onto_roundabout")
@@ -220,6 +220,8 @@ def _add_roads(document: dict[str, Any], network: tr.Network) -> None:
                 network.set_geometry(name, road["geometry"])
             if "meter" in road:
                 network.set_meter(name, _schedule(road["meter"]))
+            if "end_capacity" in road:
+                network.set_end_capacity(name, road["end_capacity"])
             if "capacity_drop" in road:
                 network.set_capacity_drop(name, road["capacity_drop"])
 

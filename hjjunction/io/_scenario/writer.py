@@ -62,6 +62,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         diagram = names.setdefault(road.diagram, f"{types[type(road.diagram)]}_{len(names) + 1}")
         entry = {"from": road.from_node, "to": road.to_node, "length": road.length, "diagram": diagram}
         entry |= {"lanes": road.lanes, "density": road.density, "meter": network.meters.get(road.name)}
+        entry["end_capacity"] = network.end_capacities.get(road.name)
         entry["capacity_drop"] = network.capacity_drops.get(road.name)
         entry["street"] = network.streets.get(road.name)
         entry["geometry"] = network.geometry.get(road.name)

@@ -35,8 +35,8 @@ class CFLBound:
 def cfl(network: Network, dx: float) -> CFLBound:
     """The paper's condition (CFLrho), with boundary data included.
 
-    Its theorem covers one junction with fixed shares. With another rule, an event, meter or drop, the bounds
-    are 0 and the jam density.
+    Its theorem covers one junction with fixed shares. With another rule, an event, meter, end capacity or drop,
+    the bounds are 0 and the jam density.
 
     Parameters
     ----------

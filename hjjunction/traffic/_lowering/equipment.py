@@ -118,7 +118,9 @@ class EquipmentTables:
                 if self._network.roads[road].length - detector.position < kept.get(road, 0.0):
                     probe["room"] = self._room_beyond(detector)
         drops, feeders = self._network.capacity_drops, self._feeders()
-        roads = sorted({*self._meters, *self._zones, *self._probes, *drops, *feeders}, key=self._links.__getitem__)
+        ends = filter(self._has_stop_line, self._network.end_capacities)
+        equipped = {*self._meters, *self._zones, *self._probes, *drops, *feeders, *ends}
+        roads = sorted(equipped, key=self._links.__getitem__)
         if not roads:
             links["equipment"] = NONE
             return _NO_EQUIPMENT | {"first_equipment": np.zeros_like(first_link)}
@@ -164,9 +166,15 @@ class EquipmentTables:
                     feeders.setdefault(after, []).append({"link": self._links[road], "node": node, "turn": turn})
         return feeders
 
+    def _has_stop_line(self, name: str) -> bool:
+        """Whether its node reads the limit at its end: for bays and pockets, or for a signal that looks for queues."""
+        signal = self._nodes.signals.running(self._network.roads[name].to_node)
+        return name in self._nodes.crossings.reaches or bool(signal and not signal.fixed_time)
+
     def _stop_line(self, name: str) -> float:
         road, pockets = self._network.roads[name], self._nodes.crossings.pockets.get(name, ())
-        return (road.lanes + sum(own.lanes for own in pockets)) * road.diagram.capacity / self._tables.units.long_time
+        capacity = (road.lanes + sum(own.lanes for own in pockets)) * road.diagram.capacity
+        return min(capacity, self._network.end_capacities.get(name, capacity)) / self._tables.units.long_time
 
     def _probe(self, detector: Detector, first_reading: int, intervals: int) -> dict[str, float]:
         cells = self._cells[detector.road]

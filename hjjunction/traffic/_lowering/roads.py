@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hjjunction._engine.running import UPDATES_PER_ITEM
-from hjjunction._engine.tables import NONE, indices, records
+from hjjunction._engine.tables import NONE, UNLIMITED, indices, records
 from hjjunction._engine.tiles import is_long, tile_tables
 from hjjunction._kernels.common.tiles import HALO
 from hjjunction._kernels.road.records import LINK
@@ -18,6 +18,7 @@ from hjjunction.traffic._lowering.recording import Recording, TraceTables
 from hjjunction.traffic._lowering.schedules import RunTables
 from hjjunction.traffic._lowering.state import Layout, RoadState
 from hjjunction.traffic._lowering.trip_nodes import TripNodes
+from hjjunction.traffic._model.network import end_capacities_of
 from hjjunction.traffic._routing.streams import Streams
 
 _CELLS_A_BLOCK = 4096  # a tiled road is searched for queues after one block of steps for every so many cells
@@ -51,6 +52,7 @@ class RoadTables:
             equipment=NONE,
             road=np.arange(len(roads)),
             inverse_width=inverse_widths,
+            end_capacity=np.minimum(end_capacities_of(network) / tables.units.long_time, UNLIMITED),
             has_vehicles=grid.has_vehicles,
             room=(jams * grid.counts - grid.initial_sums) / inverse_widths,
             scan_every=HALO << np.log2(np.maximum(grid.counts // _CELLS_A_BLOCK, 1)).astype(np.int64),

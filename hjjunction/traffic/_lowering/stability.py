@@ -40,6 +40,8 @@ def as_star(network: Network) -> Star | str:
         callable(rate) or extremes(rate)[0] < network.roads[road].capacity for road, rate in network.meters.items()
     ):
         return "it has events or meters"
+    if network.end_capacities:
+        return f"road {next(iter(network.end_capacities))!r} has an end capacity"
     if network.capacity_drops:
         return f"road {next(iter(network.capacity_drops))!r} has a capacity drop"
     if network._travel.trips:

@@ -8,6 +8,8 @@ from types import MappingProxyType
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from hjjunction._base.checks import Array, finite, instance, non_negative, point, positive, sequence
 from hjjunction._base.display import ReadOnlyDict, ShortTuple
 from hjjunction._base.errors import InputError, warn
@@ -91,6 +93,7 @@ class Network:
         self._provenance: dict[str, str] = {}  # replaced, never changed, so copies may share it
         self._events: list[Event] = []
         self._meters: dict[str, Schedule] = ReadOnlyDict()
+        self._end_capacities: dict[str, float] = ReadOnlyDict()
         self._detectors: dict[str, Detector] = ReadOnlyDict()
         self._drops: dict[str, float] = ReadOnlyDict()
         self._connections: dict[Turn, Connection] = ReadOnlyDict()
@@ -165,6 +168,11 @@ class Network:
     def meters(self) -> Mapping[str, Schedule]:
         """The meters' rates (veh/h), by road."""
         return self._meters
+
+    @property
+    def end_capacities(self) -> Mapping[str, float]:
+        """The capacities (veh/h) at the ends of roads that carry more along their length, by road."""
+        return self._end_capacities
 
     @property
     def capacity_drops(self) -> Mapping[str, float]:
@@ -436,6 +444,25 @@ class Network:
         """
         on = self._road(road)
         _put(self._meters, on.name, meter_rate(on, rate))
+
+    def set_end_capacity(self, road: str, capacity: float | None) -> None:
+        """Let less leave a road than may enter it, so that its queue stands on it, and not on the roads before it.
+
+        Traffic flows as under a constant meter, but this is a part of the road, which no control or optimiser changes.
+
+        Parameters
+        ----------
+        road : str
+            The road's name.
+        capacity : float or None
+            The greatest flow (veh/h) out of its downstream end, over all lanes and pockets. None removes the limit,
+            and so does the road's own capacity or more.
+        """
+        on = self._road(road)
+        if capacity is not None and (flow := positive(capacity, f"Road {on.name!r}: end_capacity")) < on.capacity:
+            _put(self._end_capacities, on.name, flow)
+        else:
+            dict.pop(self._end_capacities, on.name, None)
 
     def set_capacity_drop(self, road: str, fraction: float) -> None:
         """Let a bottleneck pass less than its capacity, once a queue stands before it on this road.
@@ -748,6 +775,18 @@ def unconnected_turns(network: Network) -> list[Turn]:
     roads = dict.fromkeys(road for road, _ in network._connections)
     turns = ((road, way) for road in roads for way in network._roads_at[network.roads[road].to_node][1])
     return [turn for turn in turns if turn not in network._connections]
+
+
+def widen(network: Network, name: str, factor: float) -> None:
+    """Multiply the lanes of a road that has no connections. Its end keeps the capacity that it had."""
+    road = network.roads[name]
+    _put(network._roads, name, replace(road, lanes=factor * road.lanes))
+    network.set_end_capacity(name, road.capacity)
+
+
+def end_capacities_of(network: Network) -> Array:
+    """By road, and infinite where there is none."""
+    return np.array([network.end_capacities.get(name, np.inf) for name in network.roads])
 
 
 def checked(network: Network) -> Network:

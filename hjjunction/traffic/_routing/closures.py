@@ -1,4 +1,4 @@
-"""What events and meters leave of each road while the trips set off."""
+"""What end capacities, events and meters leave of each road while the trips set off."""
 
 import math
 from collections import defaultdict
@@ -11,7 +11,7 @@ import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._base.profiles import steps_of
-from hjjunction.traffic._model.network import Network
+from hjjunction.traffic._model.network import Network, end_capacities_of
 from hjjunction.traffic._model.roads import Event, Road
 from hjjunction.traffic._routing.trips import Departures
 
@@ -36,6 +36,7 @@ class Restrictions(NamedTuple):
 
 def restrictions(network: Network, departures: Departures, green: Array, width: Array) -> Restrictions:
     """`width` is each road's lanes at the stop line, pockets included, over its own."""
+    width = np.minimum(width, end_capacities_of(network) / [road.capacity for road in network.roads.values()])
     found = Restrictions(np.minimum(green * width, 1.0), np.zeros(green.size), np.zeros(green.size), Closures())
     events = defaultdict(list)
     for event in network.events:
@@ -79,7 +80,8 @@ def _timeline(
     states = [road_state(road, [e for e in events if e.start <= t < (e.end or math.inf)]) for t in event_starts]
     capacity, at_end, slowing = held(event_starts, np.array(states)).T
     stop_line = np.minimum(at_end, held(meter_starts, meter_rates))
-    capacity = np.minimum(capacity, green * np.where(stop_line < road.capacity, stop_line, road.capacity * width))
+    stop_line = np.minimum(np.where(stop_line < road.capacity, stop_line, np.inf), road.capacity * width)
+    capacity = np.minimum(capacity, green * stop_line)
     return starts, held(*steps_of(departures.shares, period, 0)), capacity, slowing
 
 

@@ -12,7 +12,7 @@ from hjjunction._engine.tables import NONE, Records, records
 from hjjunction._kernels.vehicles.records import CHANGE, ID_BITS, SIGNAL, ChangeKind
 from hjjunction.traffic._lowering.restrictions import Restriction, periods_of
 from hjjunction.traffic._lowering.schedules import RunTables
-from hjjunction.traffic._model.network import Network, ruled_nodes
+from hjjunction.traffic._model.network import Network, end_capacities_of, ruled_nodes
 from hjjunction.traffic._model.nodes import Turning
 from hjjunction.traffic._model.roads import check_density
 from hjjunction.traffic._routing.legs import BANNED, U_TURN
@@ -60,6 +60,7 @@ class Town:
         may_need = self.with_bays | (self._with_several_turns() if controlled else set())
         pockets = {turn: own for node in self._nodes for turn, own in (node.turns.pockets or {}).items()}
         self.lanes = lanes = Lanes(network, legs, demand.is_taken, pockets, may_need, turns.entrances, platoon, t_end)
+        lanes.roads["meter"] = platoon * network._units.long_time / end_capacities_of(network)
         self._set_priorities()
         turns.set_times(lanes, platoon)
         turns.link(lanes, gaps.involved())
@@ -186,13 +187,14 @@ class Town:
                     yield time, OF_LANE, lane, limits
 
     def metered(self, road: int, rate: Schedule | None, has_bays: bool) -> Iterator[Change]:
-        """Bays leave together at the road's capacity at most, which is a meter too."""
+        """The same clock keeps a road to its end capacity, and its bays together to its own capacity."""
         own = self.platoon / (self.lanes.width[road] * self.lanes.capacity[road])
+        least = max(own * has_bays, self.lanes.roads["meter"][road])
         what = f"The meter on road {self.legs.names[road]!r}"
         steps = [(0.0, 0.0)] if rate is None else list(self._headways(rate, what))
         for (time, headway), (end, _) in pairwise([*steps, (NEVER, 0.0)]):
             is_closed = headway >= NEVER and end - time > rules.LONGEST_RED * self.lanes.scale.second
-            yield time, OF_METER, road, [headway if headway > own * (1 + 1e-12) else own * has_bays, *[is_closed] * 4]
+            yield time, OF_METER, road, [max(headway * (headway > own * (1 + 1e-12)), least), *[is_closed] * 4]
 
     def _price_turns(self) -> None:
         """Informed drivers expect the mean wait at a red light, also where nobody waits now."""

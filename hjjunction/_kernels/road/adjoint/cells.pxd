@@ -167,6 +167,12 @@ cdef inline void keep_to_room(const Link* link, LinkState* now, double dt) noexc
         now.supply = not_negative(link.room - now.displaced - now.entered + now.left_cells) / dt
 
 
+cdef inline void keep_to_end(const Link* link, double* demand, double* slope) noexcept nogil:
+    demand[0] = larger(demand[0], 0.0)
+    if demand[0] >= link.end_capacity:
+        demand[0], slope[0] = link.end_capacity, 0.0
+
+
 cdef inline Real metered(const Roads* roads, Index meter, Real flow) noexcept nogil:
     """`mean_of_smaller`. A meter that is shut with nobody behind it depends on neither."""
     cdef Pieces pieces = pieces_of(&roads.loop.schedules, meter, roads.t, roads.dt)
@@ -200,7 +206,8 @@ cdef inline void tape_ends(const Roads* roads, const Equipment* equipment) noexc
     cdef LinkState* now = roads.link_states + equipment.link
     cdef Index last = link.cells - 1
     cdef Cell head = cell_at(roads, link, last)
-    cdef Real demand = of_cell(roads, link, last, larger(head.demand, 0.0), head.demand_slope), lost, most
+    keep_to_end(link, &head.demand, &head.demand_slope)
+    cdef Real demand = of_cell(roads, link, last, head.demand, head.demand_slope), lost, most
     tape_supply(roads, link, now)
     restrict_stop_line(roads, equipment)
     if equipment.meter != NONE:

@@ -14,7 +14,7 @@ from hjjunction._kernels.common.shapes cimport left_half, right_half
 from hjjunction._kernels.common.threads cimport flush_denormals, restore_mode
 from hjjunction._kernels.common.time_loop cimport point_to_formulas
 from hjjunction._kernels.road.adjoint.cells cimport (
-    general_fluxes, is_plain, keep_to_room, plain_fluxes, tape_count, tape_dropped_supply, tape_ends,
+    general_fluxes, is_plain, keep_to_end, keep_to_room, plain_fluxes, tape_count, tape_dropped_supply, tape_ends,
     undo_general_cells, undo_plain_cells
 )
 from hjjunction._kernels.road.adjoint.free_turns cimport tape_freely
@@ -140,8 +140,9 @@ cdef void tape_links(Run* run, Index first, Index stop) noexcept nogil:
         untaped(&now.left_cells)[0] += value_of(now.outflow)
         untaped(&now.inflow)[0] = untaped(&now.outflow)[0] = 0.0
         untaped(&now.supply)[0] = larger(right_half(f, pool, density[0]), 0.0)
-        untaped(&now.demand)[0] = larger(left_half(f, pool, density[n - 1]), 0.0)
+        untaped(&now.demand)[0] = left_half(f, pool, density[n - 1])
         slopes[0], slopes[n] = supply_slope(f, pool, density[0]), demand_slope(f, pool, density[n - 1])
+        keep_to_end(link, untaped(&now.demand), slopes + n)
         if now.displaced > 0:
             keep_to_room(link, now, dt)
             release_temporaries(run)

@@ -5,7 +5,7 @@ from hjjunction._kernels.common.basics cimport Index, prefetch
 from hjjunction._kernels.common.records cimport Shape
 from hjjunction._kernels.common.vectors cimport (
     LANES, Vector, difference_of, exceeds, filled_with, lanes_in, lanes_of, larger_of, load_from, product_of, size_of,
-    sum_of, where
+    smaller_of, sum_of, where
 )
 from hjjunction._kernels.road.cells.fluxes cimport Diagrams, conserved, demands, form_of, godunov_fluxes, supplies
 from hjjunction._kernels.road.recording.corners cimport append
@@ -43,6 +43,7 @@ cdef struct Bundle:
     Vector last_open
     Vector inverse_width
     Vector capacity
+    Vector end_capacity
     Diagrams diagrams
     Vector floor
     Lines lines[2]
@@ -66,6 +67,7 @@ cdef inline void start_bundle(const Roads* roads, Bundle* bundle, const int* lin
         lanes_of(&d.left_slope)[lane], lanes_of(&d.left_curve)[lane] = f.left_slope, f.left_curve
         lanes_of(&d.right_slope)[lane], lanes_of(&d.right_curve)[lane] = f.right_slope, f.right_curve
         lanes_of(&bundle.inverse_width)[lane], lanes_of(&bundle.capacity)[lane] = link.inverse_width, f.extreme
+        lanes_of(&bundle.end_capacity)[lane] = link.end_capacity
         lanes_of(&bundle.floor)[lane] = roads.traces[ROAD_TRACES * link.road + ENTERED].floor
 
 
@@ -196,12 +198,13 @@ cdef inline void update_bundle(const Roads* roads, Bundle* bundle, int form, dou
 
     for lane in range(LANES):
         last_cells[lane] = lanes_of(bundle.rows + bundle.cells[lane] - 1)[lane]
-    cdef Vector demand = larger_of(demands(&bundle.diagrams, form, load_from(last_cells)), zero)
+    cdef Vector wish = larger_of(demands(&bundle.diagrams, form, load_from(last_cells)), zero)
+    cdef Vector demand = smaller_of(wish, bundle.end_capacity)
     cdef Vector supply = larger_of(supplies(&bundle.diagrams, form, bundle.rows[0]), zero)
     cdef Vector is_open = exceeds(supply, product_of(filled_with(0.01), bundle.capacity))
     bundle.last_open = where(is_open, filled_with(roads.t + step), bundle.last_open)
     for lane in range(LANES):
-        states[lane].demand = states[lane].wanted = lanes_of(&demand)[lane]
+        states[lane].demand, states[lane].wanted = lanes_of(&demand)[lane], lanes_of(&wish)[lane]
         states[lane].supply = lanes_of(&supply)[lane]
     if roads.legs != NULL:
         for lane in range(bundle.count):

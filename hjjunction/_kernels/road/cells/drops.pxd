@@ -36,7 +36,7 @@ cdef inline void drop_inner_fluxes(const Roads* roads, const Link* link, const E
 
 
 cdef inline void drop_demand(const Roads* roads, const Equipment* equipment) noexcept nogil:
-    """Cut what a road can send, and tell the roads after it. A queue that a meter holds back costs them nothing."""
+    """Cut what a road can send, and tell the roads after it. A queue for its own end costs them nothing."""
     cdef const Link* link = roads.links + equipment.link
     cdef LinkState* now = roads.link_states + equipment.link
     cdef const Shape* f = roads.loop.shapes + link.shape

@@ -47,9 +47,9 @@ cdef inline void inner_fluxes(const Roads* roads, const Link* link, double* dens
 cdef inline void offer_ends(const Loop* loop, const Link* link, LinkState* now, double dt) noexcept nogil:
     """What the road can send and take in its next step."""
     cdef const Shape* f = loop.shapes + link.shape
-    now.demand = larger(left_half(f, loop.pool, loop.values[link.start + link.cells - 1]), 0.0)
+    now.wanted = larger(left_half(f, loop.pool, loop.values[link.start + link.cells - 1]), 0.0)
     now.supply = larger(right_half(f, loop.pool, loop.values[link.start]), 0.0)
-    now.wanted = now.demand
+    now.demand = smaller(now.wanted, link.end_capacity)
     if now.displaced > 0:  # so that the road holds no more than fits
         now.supply = smaller(now.supply, larger(link.room - now.displaced - now.entered + now.left_cells, 0.0) / dt)
 
@@ -70,9 +70,9 @@ cdef inline void restrict_ends(const Roads* roads, const Equipment* equipment) n
             restrict_cell(roads, f, zone, 0, density[0], &unused, &now.supply)
         zone = roads.zones + equipment.stop_zone - 1
         if zone.stop_cell == link.cells and is_active(roads, zone):
-            restrict_cell(roads, f, zone, link.cells - 1, density[link.cells - 1], &now.demand, &unused)
-        now.demand, now.supply = larger(now.demand, 0.0), smaller(larger(now.supply, 0.0), most_taken)
-        now.wanted = now.demand
+            restrict_cell(roads, f, zone, link.cells - 1, density[link.cells - 1], &now.wanted, &unused)
+        now.wanted, now.supply = larger(now.wanted, 0.0), smaller(larger(now.supply, 0.0), most_taken)
+        now.demand = smaller(now.wanted, link.end_capacity)
     if equipment.meter != NONE:
         now.demand = mean_of_smaller(&roads.loop.schedules, equipment.meter, roads.t, roads.dt, now.demand)
 

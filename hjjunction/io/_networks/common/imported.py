@@ -15,6 +15,7 @@ from hjjunction._engine.running import thread_limit
 from hjjunction.io._networks.common.coordinates import Coordinates
 from hjjunction.io._networks.common.default_signals import default_signals
 from hjjunction.io._networks.common.demand import Demand, DemandLike, read_demand
+from hjjunction.io._networks.common.end_capacities import move_capacities_to_ends
 from hjjunction.io._networks.common.links import Links, build_roads, merge_priorities
 from hjjunction.io._networks.common.report import ImportReport, Notes
 from hjjunction.io._networks.common.right_of_way import Controls, RightOfWay
@@ -129,6 +130,7 @@ class ImportOptions:
             raise InputError(f"{option('seed')} is for made-up trips. Set {option('synthetic')} too, or leave it out.")
         self.give_way, side = as_flag(given.get("give_way", True), option("give_way")), given.get("drive_on")
         self.side = None if side is None else checked_side(side, option("drive_on"))
+        self.capacity_at = one_of(given.get("capacity_at", "along"), option("capacity_at"), ("along", "end"))
         self.has_sides = "drive_on" in given
         # Trips that keep their destinations avoid U-turns, and so load other roads.
         self.threads = thread_limit(None) if self.destinations else None
@@ -173,6 +175,8 @@ def assemble(parts: Parts, options: ImportOptions, notes: Notes) -> ImportedNetw
         )
         notes.count("signals_without_timing", parts.untimed, note, alert=True)
     _set_rules(network, parts, options, notes)
+    if options.capacity_at == "end":
+        costs = move_capacities_to_ends(network, costs, parts.links, notes)
     notes.counts.update(
         banned_turns=len(parts.banned) - parts.not_by_rule,
         signals=sum(len(own.nodes) for own in network.controllers.values()),

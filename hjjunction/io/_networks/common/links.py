@@ -10,7 +10,7 @@ import numpy as np
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import InputError
 from hjjunction.io._networks.common.report import Notes
-from hjjunction.io._networks.common.road_classes import RoadClass
+from hjjunction.io._networks.common.road_classes import CLASSES, RoadClass
 from hjjunction.io._tables.table import Table
 from hjjunction.io._tables.unit_names import KMH
 from hjjunction.traffic._model.diagrams import Triangular
@@ -47,10 +47,12 @@ class Links:
     toll: Array  # for routing, as a time
     lines: list[Array | None] = field(default_factory=list)  # in the plane of the nodes, if the files have any
     streets: list[str] = field(default_factory=list)  # empty for a link without a name
+    is_freeway: list[bool] = field(default_factory=list)  # by its class
 
     def __post_init__(self) -> None:
         self.lines = self.lines or [None] * len(self.names)
         self.streets = self.streets or [""] * len(self.names)
+        self.is_freeway = self.is_freeway or [False] * len(self.names)
 
     def take(self, rows: list[int]) -> "Links":
         columns = [getattr(self, column.name) for column in fields(self)]
@@ -109,6 +111,7 @@ def fill_by_class(links: Links, classes: Sequence[RoadClass], notes: Notes) -> N
             f"link[s] [gives|give] no {key}, and got [its|their] road class's.",
             f"the {key}",
         )
+    links.is_freeway = [own == CLASSES["motorway"] for own in classes]
     links.speed = given_or(links.speed, speed * KMH)
     links.lanes = np.where(no_lanes, lanes, links.lanes)
     links.capacity = given_or(links.capacity, links.lanes * lane_capacity)

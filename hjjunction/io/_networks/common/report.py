@@ -26,6 +26,7 @@ COUNTS = (
     *("cut_ways", "barriers", "restrictions", "restrictions_left_out", "synthetic_trips", "synthetic_signals"),
     *("other_vehicles", "trips_outside_period", "looping_trips", "lengthened_links", "signals_simplified"),
     *("elements_not_read", "settings_not_read", "connected_roads", "pockets", "unusable_lanes", "estimated_trips"),
+    "end_capacities",
 )
 _LOOKS_LIKE = {"length": "len|dist", "speed": "sp(ee)?d|velo", "capacity": "cap", "lanes": "lane"}
 _BULLET = textwrap.TextWrapper(100, "  - ", "    ", break_long_words=False, break_on_hyphens=False)

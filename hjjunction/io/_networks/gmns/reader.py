@@ -30,6 +30,7 @@ def read_gmns(
     speed_unit: str | None = None,
     capacity_per: Literal["lane", "link"] | None = None,
     capacity_period: float | None = None,
+    capacity_at: Literal["along", "end"] = "along",
     toll_weight: float | None = None,
     distance_weight: float | None = None,
     timing_plan: str | None = None,
@@ -65,7 +66,7 @@ def read_gmns(
     timing_plan : str, optional
         The id of the signal timing plan to run. By default, each controller's first that has a cycle length. Or
         the day and time at which the run begins, such as "Mon 08:30": the plans then change by the time of day.
-    capacity_period, toll_weight, distance_weight, give_way, drive_on
+    capacity_period, capacity_at, toll_weight, distance_weight, give_way, drive_on
         As for `read_network`.
     demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.

@@ -30,6 +30,7 @@ def read_osm(
     graph: Any,
     *,
     length_unit: str | None = None,
+    capacity_at: Literal["along", "end"] = "along",
     give_way: bool = True,
     drive_on: Literal["right", "left"] | None = None,
     demand: DemandLike | None = None,
@@ -58,7 +59,7 @@ def read_osm(
         which needs networkx.
     length_unit : str, optional
         That of a graph's lengths, if it is not the metre.
-    give_way, drive_on
+    capacity_at, give_way, drive_on
         As for `read_network`.
     demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.

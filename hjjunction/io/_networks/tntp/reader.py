@@ -37,6 +37,7 @@ def read_tntp(
     speed_unit: str | None = None,
     capacity_per: Literal["lane", "link"] | None = None,
     capacity_period: float | None = None,
+    capacity_at: Literal["along", "end"] = "along",
     toll_weight: float | None = None,
     distance_weight: float | None = None,
     node_file: PathLike | None = None,
@@ -72,7 +73,7 @@ def read_tntp(
         What a capacity is for. By default the link, unless the header says "per lane".
     node_file : str or Path, optional
         The nodes' coordinates, if they do not lie beside the network.
-    capacity_period, toll_weight, distance_weight
+    capacity_period, capacity_at, toll_weight, distance_weight
         As for `read_network`.
     demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.
