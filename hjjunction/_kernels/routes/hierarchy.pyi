@@ -32,3 +32,15 @@ class Hierarchy:
         trips: _Floats,
         load: _Floats,
     ) -> NDArray[Any]: ...
+    def load_apart(
+        self,
+        arcs: _Indices,
+        roads: _Indices,
+        times: _Floats,
+        origins: int,
+        start: _Indices,
+        end: _Indices,
+        trips: _Floats,
+        order: _Indices,
+        first: _Indices,
+    ) -> tuple[_Floats, _Ids, _Indices]: ...

@@ -20,6 +20,19 @@ cdef enum:
 cdef double FAR = 1e290
 
 
+cdef struct Tally:
+    double* amounts
+    int* listed  # the places that are above zero, in any order; NULL if they are not wanted
+    Index count
+
+
+cdef inline void add(Tally* tally, Index place, double amount) noexcept nogil:
+    if tally.listed != NULL:
+        tally.listed[tally.count] = place
+        tally.count += tally.amounts[place] == 0 and amount > 0
+    tally.amounts[place] += amount
+
+
 def eliminate(const Index[::1] first_higher, const int[::1] higher, Index most_triangles):
     """Each vertex's higher neighbours, with the shortcuts, as (first, neighbours); None if that would be too much."""
     cdef int n = first_higher.shape[0] - 1, vertex, child, parent
@@ -99,17 +112,56 @@ cdef class Hierarchy:
         The roads lie on the `arcs`, and take the `times`. Pairs index `ends`, whose first so many are `origins`.
         """
         cdef unsigned char[::1] has_path = np.zeros(trips.shape[0], np.uint8)
+        cdef Tally turns = Tally(&load[0], NULL, 0), flows = Tally(&self.flow[0], NULL, 0)
         cdef Index index
         with nogil:
-            self.customise(arcs, roads, times)
-            for index in range(self.ends.shape[0]):
-                self.climb(index, UP if index < origins else DOWN)
+            self.search(arcs, roads, times, origins)
             for index in range(trips.shape[0]):
-                has_path[index] = self.meet(start[index], end[index], trips[index], &load[0])
+                has_path[index] = self.meet(start[index], end[index], trips[index], &turns)
             for index in range(self.ends.shape[0]):
-                self.descend(index, UP if index < origins else DOWN, &load[0])
-            self.unpack(&load[0])
+                self.descend(index, UP if index < origins else DOWN, &flows, &turns)
+            for index in range(self.flow.shape[0] - 1, -1, -1):  # a shortcut's halves come earlier
+                if self.flow[index] > 0:
+                    self.unpack(index, &turns)
         return np.asarray(has_path).view(bool)
+
+    def load_apart(self, const Index[::1] arcs, const Index[::1] roads, const double[::1] times, Index origins,
+                   const Index[::1] start, const Index[::1] end, const double[::1] trips, const Index[::1] order,
+                   const Index[::1] first):
+        """The load of each group of pairs, as the values, columns and row starts of a sparse matrix.
+
+        A group has the pairs from `first[group]` on in `order`, which share their destination.
+        """
+        cdef Index size = self.first_start + self.roads, group, index, pair, total = 0
+        cdef double[::1] amounts = np.zeros(size), values = np.empty(0)
+        cdef int[::1] places = np.empty(0, np.intc), used = np.empty(self.flow.shape[0] + 1, np.intc)
+        cdef int[::1] parents = np.zeros(self.flow.shape[0], np.intc), ready = np.empty(self.flow.shape[0], np.intc)
+        cdef Index[::1] row_starts = np.zeros(first.shape[0], np.int64)
+        cdef Tally turns, flows
+        self.search(arcs, roads, times, origins)
+        for group in range(first.shape[0] - 1):
+            if total + size >= places.shape[0]:
+                places, values = np.resize(places, 2 * total + size + 1), np.resize(values, 2 * total + size + 1)
+            turns, flows = Tally(&amounts[0], &places[total], 0), Tally(&self.flow[0], &used[0], 0)
+            for index in range(first[group], first[group + 1]):
+                pair = order[index]
+                if self.meet(start[pair], end[pair], trips[pair], &turns):
+                    self.descend(start[pair], UP, &flows, &turns)
+            if first[group] < first[group + 1]:
+                self.descend(end[order[first[group]]], DOWN, &flows, &turns)
+            self.unpack_few(&flows, &parents[0], &ready[0], &turns)
+            for index in range(total, total + turns.count):
+                values[index], amounts[places[index]] = amounts[places[index]], 0.0
+            total += turns.count
+            row_starts[group + 1] = total
+        return np.asarray(values[:total]), np.asarray(places[:total]), np.asarray(row_starts)
+
+    cdef void search(self, const Index[::1] arcs, const Index[::1] roads, const double[::1] times, Index origins
+                     ) noexcept nogil:
+        cdef Index end
+        self.customise(arcs, roads, times)
+        for end in range(self.ends.shape[0]):
+            self.climb(end, UP if end < origins else DOWN)
 
     cdef void customise(self, const Index[::1] arcs, const Index[::1] roads, const double[::1] times) noexcept nogil:
         """Each arc takes the least time of its road and of the ways through lower vertices."""
@@ -157,7 +209,7 @@ cdef class Hierarchy:
                         reached[depth[higher[edge]]] = so_far + time[2 * edge]
                         came_by[depth[higher[edge]]] = 2 * edge + way
 
-    cdef bint meet(self, Index origin, Index destination, double trips, double* load) noexcept nogil:
+    cdef bint meet(self, Index origin, Index destination, double trips, Tally* turns) noexcept nogil:
         """At the best of their common ancestors."""
         cdef const double* forward = &self.reached[origin, 0]
         cdef const double* backward = &self.reached[destination, 0]
@@ -177,44 +229,66 @@ cdef class Hierarchy:
             return False
         self.passing[origin, best] += trips
         self.passing[destination, best] += trips
-        self.join(self.came_by[origin, best], self.came_by[destination, best], trips, load)
+        self.join(self.came_by[origin, best], self.came_by[destination, best], trips, turns)
         return True
 
-    cdef inline void join(self, int before, int after, double trips, double* load) noexcept nogil:
+    cdef inline void join(self, int before, int after, double trips, Tally* turns) noexcept nogil:
         """Count the turn between two arcs. There is none before the origin, and none after the destination."""
         if after < 0:
             return
         if before < 0:
-            load[self.first_start + self.first_road[after]] += trips
+            add(turns, self.first_start + self.first_road[after], trips)
         elif self.first_road[after] == self.roads:
-            load[self.row_start[self.last_road[before] + 1] - 1] += trips
+            add(turns, self.row_start[self.last_road[before] + 1] - 1, trips)
         else:
-            load[self.row_start[self.last_road[before]] + self.column[self.first_road[after]]] += trips
+            add(turns, self.row_start[self.last_road[before]] + self.column[self.first_road[after]], trips)
 
-    cdef void descend(self, Index end, int way, double* load) noexcept nogil:
-        """From the meetings back to an end."""
+    cdef void descend(self, Index end, int way, Tally* flows, Tally* turns) noexcept nogil:
+        """Take the trips from the meetings back to an end."""
+        cdef double* passing = &self.passing[end, 0]
         cdef int level, arc, below
         cdef double trips
         for level in range(self.depth[self.ends[end]]):
-            trips = self.passing[end, level]
-            if trips > 0:
-                arc = self.came_by[end, level]
+            if passing[level] > 0:
+                trips, passing[level], arc = passing[level], 0.0, self.came_by[end, level]
                 below = self.depth[self.lower[arc >> 1]]
-                self.flow[arc] += trips
-                self.passing[end, below] += trips
+                add(flows, arc, trips)
+                passing[below] += trips
                 if way == UP:
-                    self.join(self.came_by[end, below], arc, trips, load)
+                    self.join(self.came_by[end, below], arc, trips, turns)
                 else:
-                    self.join(arc, self.came_by[end, below], trips, load)
+                    self.join(arc, self.came_by[end, below], trips, turns)
 
-    cdef void unpack(self, double* load) noexcept nogil:
-        """A shortcut's trips take its two halves, which come earlier, and the turn between them."""
-        cdef Index arc
-        for arc in range(self.flow.shape[0] - 1, -1, -1):
-            if self.flow[arc] > 0 and self.halves[arc, 0] >= 0:
-                self.flow[self.halves[arc, 0]] += self.flow[arc]
-                self.flow[self.halves[arc, 1]] += self.flow[arc]
-                self.join(self.halves[arc, 0], self.halves[arc, 1], self.flow[arc], load)
+    cdef inline void unpack(self, Index arc, Tally* turns) noexcept nogil:
+        """A shortcut's trips take its two halves, and the turn between them."""
+        if self.halves[arc, 0] >= 0:
+            self.flow[self.halves[arc, 0]] += self.flow[arc]
+            self.flow[self.halves[arc, 1]] += self.flow[arc]
+            self.join(self.halves[arc, 0], self.halves[arc, 1], self.flow[arc], turns)
+        self.flow[arc] = 0.0
+
+    cdef void unpack_few(self, Tally* flows, int* parents, int* ready, Tally* turns) noexcept nogil:
+        """Only the listed arcs and those within them, each once all the shortcuts that it is half of are done."""
+        cdef Index index = 0, side, count = 0, tops = flows.count
+        cdef int arc, half
+        while index < flows.count:
+            arc, index = flows.listed[index], index + 1
+            for side in range(2 if self.halves[arc, 0] >= 0 else 0):
+                half = self.halves[arc, side]
+                flows.listed[flows.count] = half
+                flows.count += parents[half] == 0 and self.flow[half] == 0
+                parents[half] += 1
+        for index in range(tops):
+            if parents[flows.listed[index]] == 0:
+                ready[count], count = flows.listed[index], count + 1
+        while count:
+            arc, count = ready[count - 1], count - 1
+            self.unpack(arc, turns)
+            for side in range(2 if self.halves[arc, 0] >= 0 else 0):
+                half = self.halves[arc, side]
+                parents[half] -= 1
+                if parents[half] == 0:
+                    ready[count], count = half, count + 1
 
 
 def depths(const Index[::1] first, const int[::1] higher):

@@ -226,20 +226,19 @@ def route(
     closures = limits.closures
     closed = np.array([road in closures.throughout for road in network.roads])
 
-    graph: RouteGraph | DestinationGraph
     on_call = turns.misses_a_phase(set(turns.turns.tolist()))
-    if threads is None:
-        divided = turns.divided
-        if network.connections:  # their lane groups change with the flows
-            divided = divided | [road.lanes > 1 and network._is_connected(name) for name, road in network.roads.items()]
-        graph = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(divided))
-        if routing == "equilibrium":
-            graph.expect_searches(most_iterations(tolerance) // 20)
-    else:
+    divided = turns.divided
+    if network.connections:  # their lane groups change with the flows
+        divided = divided | [road.lanes > 1 and network._is_connected(name) for name, road in network.roads.items()]
+    plain = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(divided))
+    if routing == "equilibrium":
+        plain.expect_searches(most_iterations(tolerance) // 20)
+    graph: RouteGraph | DestinationGraph = plain
+    if threads is not None:
         network._travel.banned |= dict.fromkeys(given_bans)
         network._travel.no_through |= dict.fromkeys(sorted(no_through))
         searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network) + _CALLS * on_call)
-        graph = DestinationGraph(network, trips, closures.throughout, searches, threads)
+        graph = DestinationGraph(network, trips, plain, closures.throughout, searches, threads)
     prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
 

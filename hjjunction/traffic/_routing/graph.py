@@ -80,7 +80,7 @@ class RouteGraph:
         self._closed = as_indices([road[name] for name in closed])
         self.loads = LoadLayout(self._heads, self._ways_out)
 
-        self._shortcuts: Shortcuts | None = None
+        self.shortcuts: Shortcuts | None = None
         apart = np.unique(self._banned // len(road))
         if divided is not None:
             apart = np.union1d(apart, divided)
@@ -128,19 +128,25 @@ class RouteGraph:
         """Build a hierarchy if so many loads repay it. Among equally quick routes, it may take another."""
         if count * np.count_nonzero(self._pairs.sizes) * self._arc_keys.size > _WORTH_A_HIERARCHY:
             ends = self._vertices.source(self._trips.origins), self._vertices.sink(self._trips.destinations)
-            self._shortcuts = Shortcuts.of(self._size, self._arcs, *ends, self.loads)
+            self.shortcuts = Shortcuts.of(self._size, self._arcs, *ends, self.loads)
+
+    def arc_times(self, times: Array, waits: Array | None) -> Array:
+        """From the times by road, and the waits by turn."""
+        on_arcs: Array = np.append(times, 0.0)[self._arcs[2]]
+        if waits is not None:
+            on_arcs[self._turning_arcs] += waits[self._arc_turns]
+        if self.shortcuts is not None:
+            on_arcs += 1e-11 * (np.median(times) or times.mean() or 1.0)  # or a route could go round a free loop
+        return on_arcs
 
     def all_or_nothing(self, times: Array, waits: Array | None = None) -> Array:
         """The load if every trip takes its quickest route. The times are by road, and the waits by turn.
 
         Most trips are short, so a search stops a little beyond where its farthest destination last was.
         """
-        load, on_arcs = np.zeros(self.loads.size), np.append(times, 0.0)[self._arcs[2]]
-        if waits is not None:
-            on_arcs[self._turning_arcs] += waits[self._arc_turns]
-        if self._shortcuts is not None:
-            on_arcs += 1e-11 * (np.median(times) or times.mean() or 1.0)  # or a route could go round a free loop
-            self.has_path = self._shortcuts.add_load(on_arcs, self._trips.counts, load)
+        load, on_arcs = np.zeros(self.loads.size), self.arc_times(times, waits)
+        if self.shortcuts is not None:
+            self.has_path = self.shortcuts.add_load(on_arcs, self._trips.counts, load)
             return load
         graph = csr_matrix((on_arcs[self._matrix_order], *self._matrix), shape=(self._size, self._size))
         origins = np.flatnonzero(self._pairs.sizes)

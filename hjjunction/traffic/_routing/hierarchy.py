@@ -10,7 +10,7 @@ from hjjunction._base.checks import Array
 from hjjunction._engine.tables import indices
 from hjjunction._kernels.routes import hierarchy
 from hjjunction.traffic._model.routes import ids
-from hjjunction.traffic._routing.groups import Indices
+from hjjunction.traffic._routing.groups import Groups, Indices
 from hjjunction.traffic._routing.loads import LoadLayout
 
 # Beyond these, the network is not like a map, and Dijkstra's algorithm needs less time or memory.
@@ -55,6 +55,11 @@ class Shortcuts:
     def add_load(self, times: Array, trips: Array, load: Array) -> Any:
         """The times are by arc, and above zero. Returns which pairs have a path."""
         return self._kernel.load(self._arcs, self._roads, times[self._kept], *self._pairs, trips, load)
+
+    def loads_apart(self, times: Array, trips: Array, by_destination: Groups) -> tuple[Array, Any, Any]:
+        """The load of each destination's pairs, as the values, columns and row starts of a sparse matrix."""
+        groups = indices(by_destination.order), indices(np.append(by_destination.starts, trips.size))
+        return self._kernel.load_apart(self._arcs, self._roads, times[self._kept], *self._pairs, trips, *groups)
 
 
 def _elimination_order(size: int, tails: Indices, heads: Indices) -> Any:

@@ -13,7 +13,7 @@ import hjjunction as hj
 from hjjunction import io
 from hjjunction import traffic as tr
 from hjjunction.io._networks.common import imported
-from hjjunction.traffic._routing import equilibrium
+from hjjunction.traffic._routing import equilibrium, hierarchy
 from hjjunction.traffic._routing import graph as route_graph
 from hjjunction.traffic._routing.trips import as_trips
 
@@ -250,7 +250,49 @@ def test_hierarchy_loads_the_turns_that_dijkstras_algorithm_does(seed):
     for times in rng.uniform(1, 2, (2, len(network.roads))):
         assert contracted.all_or_nothing(times) == pytest.approx(plain.all_or_nothing(times), abs=1e-12)
         assert (contracted.has_path == plain.has_path).all()
-    assert contracted._shortcuts is not None
+    assert contracted.shortcuts is not None
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_hierarchy_gives_each_destination_the_routes_that_a_search_by_leg_does(seed, monkeypatch):
+    """With zones, parallel roads, a closed node, and banned turns that can make a U-turn the quickest way."""
+    rng, network = np.random.default_rng(seed), tr.Network()
+    for road in range(30):
+        ends = rng.choice(14, 2, replace=False).tolist()
+        for way in range(1 + (rng.random() < 0.7)):
+            network.add_road(f"{road}.{way}", ends[way], ends[1 - way], rng.uniform(100, 900), STREET)
+    nodes = network.nodes
+    zones = {"first": nodes[:2]} | {node: [node] for node in nodes[2:]}
+    trips = {(a, b): 150 * rng.random() for a in zones for b in zones}
+    turns = [(a, b) for node in nodes for a in network.incoming(node) for b in network.outgoing(node)]
+    options = {"zones": zones, "no_through": nodes[3:4], "gap": 1e-3, "destinations": True}
+    options["banned_turns"] = [turn for turn in turns if rng.random() < 0.02 * (seed % 4)]
+    by_leg = tr.assign(network, trips, **options)
+    monkeypatch.setattr(route_graph, "_WORTH_A_HIERARCHY", 0)
+    contracted = tr.assign(network, trips, **options)
+    assert contracted.no_path == by_leg.no_path
+    assert contracted.flows == pytest.approx(by_leg.flows, abs=1e-4)
+    one, other = contracted.network._travel, by_leg.network._travel
+    assert [row[:4] for row in one.trips] == [row[:4] for row in other.trips]
+    assert [row.scale for row in one.trips] == pytest.approx([row.scale for row in other.trips], abs=1e-5)
+    for name, choices in other.routes.by_destination.items():
+        assert np.array_equal(one.routes.by_destination[name].turn, choices.turn)
+        assert one.routes.by_destination[name].share == pytest.approx(choices.share, abs=1e-5)
+
+
+def test_destinations_leave_the_hierarchy_once_busy_roads_make_a_u_turn_quickest(monkeypatch):
+    monkeypatch.setattr(route_graph, "_WORTH_A_HIERARCHY", 0)
+    monkeypatch.setattr(hierarchy, "_STEPS_IN_AN_ARC", 1000)
+    network = network_of(oa=200, ab=500, bd=500, ac=200, ca=200, ad=650, ae=550, ed=550)
+    options = {"banned_turns": [("oa", "ad")], "gap": 1e-9}
+    assert tr.assign(network, {("o", "d"): 2400}, **options).flows["ca"] > 100
+    found = tr.assign(network, {("o", "d"): 2400}, destinations=True, **options)
+    assert found.flows["ca"] == 0
+    assert found.times["ab"] == pytest.approx(found.times["ae"])
+    shares = found.network._travel.routes.by_destination["d"].share
+    assert shares[shares < 1] == pytest.approx([found.flows["ab"] / 2400, found.flows["ae"] / 2400])
 
 
 def test_anaheim_reaches_a_gap_of_1e_8(data, monkeypatch):
