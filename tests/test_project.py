@@ -37,7 +37,7 @@ LAYERS = [
     ["io._networks.common"],
     ["io._networks.gmns", "io._networks.osm", "io._networks.sumo", "io._networks.tntp"],
     ["io._counts"],
-    ["io._networks", "io._detectors", "io._scenario", "io._results"],
+    ["io._networks", "io._detectors", "io._scenario", "io._results", "io._skims"],
     ["io"],
     ["examples", "report"],
     ["ensemble"],

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hjjunction.io._scenario.reader import read_scenario
     from hjjunction.io._scenario.scenario import Scenario
     from hjjunction.io._scenario.writer import write_scenario
+    from hjjunction.io._skims import write_omx
 else:
     __getattr__, __dir__ = lazy_names(
         __name__,
@@ -39,6 +40,7 @@ else:
             "_scenario.reader": ["read_scenario"],
             "_scenario.scenario": ["Scenario"],
             "_scenario.writer": ["write_scenario"],
+            "_skims": ["write_omx"],
         },
     )
 
@@ -56,6 +58,7 @@ __all__ = [
     "read_sumo",
     "read_tntp",
     "write_gmns_signals",
+    "write_omx",
     "write_result",
     "write_scenario",
     "write_sumo_signals",

@@ -1,7 +1,7 @@
 """A result as an xarray Dataset, and back. Only ever add to this layout.
 
-Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, the classes, the fingerprints of the
-variables, and the log of whole vehicles, which stands in place of the timeline and the trips.
+Format 2 adds the timeline. Format 3 adds the provenance, the streets, the zones, the bans, the classes, the
+fingerprints of the variables, and the log of whole vehicles, which stands in place of the timeline and the trips.
 """
 
 import json
@@ -23,6 +23,7 @@ from hjjunction.traffic._model.roads import Detector
 from hjjunction.traffic._model.units import units_named
 from hjjunction.traffic._results.conventions import cf_attributes
 from hjjunction.traffic._results.record import Gridlock, Record, Summary
+from hjjunction.traffic._results.stored_bans import ban_variables, read_bans
 from hjjunction.traffic._results.stored_classes import class_variables, read_classes
 from hjjunction.traffic._results.stored_order import Rearranged, check_agreement, fingerprints, in_order
 from hjjunction.traffic._results.stored_timeline import read_rows, read_timeline, text_array, timeline_variables
@@ -95,6 +96,7 @@ def view_as_dataset(record: Record) -> xr.Dataset:
                 text_array(values) if name in text else np.array(values, float),
             )
 
+    variables |= ban_variables(record.bans, record.roads)
     if record.geometry:
         variables["geometry_road"] = ("geometry", text_array(list(record.geometry)))
         variables["geometry_vertices"] = ("geometry", np.array([len(line) for line in record.geometry.values()]))
@@ -200,6 +202,7 @@ def _record(data: xr.Dataset) -> Record:
         gate_fields=np.stack([data[f"gate_{name}"].values for name in GATE_FIELDS], axis=-1),
         share_ports=rows("port", "node", "road"),
         positions={node: (x, y) for node, x, y in rows("position", "node", "x", "y")},
+        bans=read_bans(data),
         geometry=_geometry(data),
         streets=_streets(data),
         zones=_zones(data),

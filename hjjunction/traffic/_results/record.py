@@ -19,6 +19,7 @@ from hjjunction.traffic._model.descriptions import Descriptions
 from hjjunction.traffic._model.diagrams import Diagram
 from hjjunction.traffic._model.roads import Detector
 from hjjunction.traffic._model.units import UNITS, Units, quantity
+from hjjunction.traffic._results.bans import Bans
 from hjjunction.traffic._results.timeline import Timeline
 from hjjunction.traffic._results.trip_record import TripRecord
 
@@ -141,6 +142,7 @@ class Record:
     geometry: dict[str, Array]
     streets: dict[str, str]
     zones: dict[str, tuple[str, ...]]
+    bans: Bans | None  # None in a result that was stored in format 1 or 2
     crs: str | None
     provenance: Mapping[str, str]
     restrictions: dict[str, list[Restriction]]

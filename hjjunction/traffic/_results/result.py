@@ -1,6 +1,6 @@
 """What `simulate` returns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from hjjunction.traffic._results.skims import Skims
     from hjjunction.traffic._results.vehicles.record import VehicleRecord
     from hjjunction.traffic._results.vehicles.trips import VehicleTrips
 
@@ -408,6 +409,34 @@ class Result(Mapping[str, RoadResult]):
                 f"start = {start:g} and end = {end:g} must run forwards, within 0 to t_end = {self.t_end:g}."
             )
         return start, min(end, self.t_end)
+
+    def skims(
+        self,
+        depart: ArrayLike,
+        zones: Iterable[str] | Mapping[str, Iterable[str]] | None = None,
+        vehicle_class: str | None = None,
+    ) -> "xr.Dataset":
+        """The ``time`` (s), ``distance`` (m or ft) and ``toll`` of the route of least cost between every two zones.
+
+        Each is a matrix by ``origin`` and ``destination``, whether or not the pair has trips. It has NaN where there
+        is no path, or the route does not end within the run. See :doc:`/skims`.
+
+        Parameters
+        ----------
+        depart : float or array_like
+            When (s) the routes set off. A list of times adds the dimension ``depart``.
+        zones : list of str or dict, optional
+            Zones or nodes; or the nodes of each zone. By default the network's zones, centroids and ends of trips.
+        vehicle_class : str, optional
+            The class whose bans, tolls and value of time count. By default, those of the trips without a class.
+        """
+        return self._skims.of(depart, zones, vehicle_class)
+
+    @cached_property
+    def _skims(self) -> "Skims":
+        from hjjunction.traffic._results.skims import Skims
+
+        return Skims(self._record)
 
     def network_table(self, start: float = 0.0, end: float | None = None) -> "pd.DataFrame":
         """One row a saved time: ``demanded``, ``entered``, ``waiting``, ``exited``, ``on_roads`` and ``distance``.

@@ -19,7 +19,7 @@ from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._routing.legs import Legs
 
 # Each of their rows says whose it is.
-_IN_ANY_ORDER = ("gate", "port", "position", "overflow", "inflow", "member", "queue")
+_IN_ANY_ORDER = ("gate", "port", "position", "overflow", "inflow", "member", "queue", "terminal")
 # The rows of a dimension run through those of another, and this variable says how many each has.
 _COUNTED_BY = {
     "cell": "cells",

@@ -12,6 +12,7 @@ from hjjunction.traffic._lowering.equipment import EquipmentTables
 from hjjunction.traffic._lowering.grid import RoadGrid
 from hjjunction.traffic._lowering.state import GATE_FIELDS, Snapshot
 from hjjunction.traffic._model.free_flow import time_to_drive
+from hjjunction.traffic._results.bans import Bans
 from hjjunction.traffic._results.record import Gridlock, Record, Summary, vehicles_and_distance
 from hjjunction.traffic._results.timeline import Timeline
 from hjjunction.traffic._results.trip_record import TripRecord
@@ -103,6 +104,7 @@ def make_record(
         geometry=dict(network.geometry),
         streets=dict(network.streets),
         zones=dict(network.zones),
+        bans=Bans.of(network),
         crs=network.crs,
         provenance=network.provenance,
         restrictions={road: own.copy() for road, own in equipment.restrictions.items()} if equipment else {},

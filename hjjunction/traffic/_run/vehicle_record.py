@@ -14,6 +14,7 @@ from hjjunction.traffic._model.controllers import Program
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._model.network import Network, turning_at
 from hjjunction.traffic._model.signals import Phase, Signal, with_exits
+from hjjunction.traffic._results.bans import Bans
 from hjjunction.traffic._results.record import Summary
 from hjjunction.traffic._results.vehicles import log as plain
 from hjjunction.traffic._results.vehicles.log import ORIGIN, Log
@@ -168,6 +169,7 @@ def record_of(
         geometry=network.geometry,
         streets=network.streets,
         zones=dict(network.zones),
+        bans=Bans.of(network),
         crs=network.crs,
         provenance=network.provenance,
         restrictions={

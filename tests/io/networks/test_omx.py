@@ -1,14 +1,18 @@
 """OMX matrices, and the choice among several in any file."""
 
 import gzip
+from itertools import pairwise
 
 import h5py
 import numpy as np
 import pytest
+from builders import LANE
 from detector_files import write
 from network_files import TNTP_UNITS, read, write_gmns, write_omx, write_tntp
 
 import hjjunction as hj
+from hjjunction import io
+from hjjunction import traffic as tr
 from hjjunction.io._tables import limits
 
 TRIPS = np.array([[0, 100, 30], [0, 0, 0], [0, 7, 0]], np.float32)
@@ -103,3 +107,64 @@ def test_a_matrix_that_is_not_square_and_a_cut_file_are_named(tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(hj.InputError, match=r"od\.omx is a damaged OMX file"):
         routed(path)
+
+
+def skims_of(*names, depart=0):
+    network = tr.Network()
+    for length, ends in enumerate(pairwise(names), 1):
+        network.add_road(f"r{length}", *ends, 200 * length, LANE)
+    network.add_trips(names[0], names[-1], {0: 720, 10: 0})
+    network.set_provenance({"trips": "synthetic"})
+    return tr.simulate(network, 100).skims(depart, names)
+
+
+def test_skims_are_written_as_the_specification_asks(tmp_path):
+    io.write_omx(skims_of("7", "12", "3"), tmp_path / "skims.omx")
+    with h5py.File(tmp_path / "skims.omx") as file:
+        assert (file.attrs["OMX_VERSION"], file.attrs["SHAPE"].tolist()) == (b"0.2", [3, 3])
+        assert file.attrs["label"].startswith(b"SYNTHETIC trips")
+        assert sorted(file["data"]) == ["distance", "time", "toll"]
+        time = file["data/time"]
+        np.testing.assert_allclose(time, [[0, 10, 30], [np.nan, 0, 20], [np.nan, np.nan, 0]])
+        assert (time.attrs["units"], time.attrs["depart"], time.compression, time.chunks[1]) == (b"s", 0, "gzip", 3)
+        assert file["lookup/zone"][:].tolist() == [b"7", b"12", b"3"]
+        assert file["lookup/zone_number"][:].tolist() == [7, 12, 3]
+
+
+def test_names_that_numbers_would_change_are_only_text(tmp_path):
+    io.write_omx(skims_of("007", "=Töölö/1", "1"), tmp_path / "skims.omx")
+    with h5py.File(tmp_path / "skims.omx") as file:
+        assert list(file["lookup"]) == ["zone"]
+        assert file["lookup/zone"].asstr()[:].tolist() == ["007", "=Töölö/1", "1"]
+
+
+def test_written_skims_read_back_as_a_table_of_trips(tmp_path):
+    io.write_omx(skims_of("1", "2", "4", depart=[0, 7.5]), tmp_path / "skims.omx")
+    city, _ = read(write_gmns(tmp_path / "net"), demand=tmp_path / "skims.omx", matrix="time__7.5", demand_ids="nodes")
+    assert [city.assignment.flows[road] for road in ("12", "24")] == pytest.approx([10 + 30, 20 + 30])
+
+
+def test_rows_and_columns_that_differ_each_get_a_lookup(tmp_path):
+    io.write_omx(skims_of("a", "b", "c").sel(origin=["b"]).transpose(), tmp_path / "skims.omx")
+    with h5py.File(tmp_path / "skims.omx") as file:
+        np.testing.assert_allclose(file["data/distance"], [[np.nan, 0, 400]])
+        assert {name: (own.size, own.attrs["DIM"]) for name, own in file["lookup"].items()} == {
+            "origin": (1, 0),
+            "destination": (3, 1),
+        }
+
+
+def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(tmp_path):
+    path, skims = tmp_path / "skims.omx", skims_of("a", "b", depart=[0, 0])
+    path.write_text("mine")
+    for given, options, message in (
+        (skims, {}, "exists already"),
+        (skims, {"overwrite": True}, "Two matrices of the skims would be named 'time__0'"),
+        (skims.isel(origin=0), {"overwrite": True}, "dimensions origin and destination"),
+        (skims.time, {"overwrite": True}, "the Dataset of Result.skims"),
+    ):
+        with pytest.raises(hj.InputError, match=message):
+            io.write_omx(given, path, **options)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
+    io.write_omx(skims.isel(depart=0), path, overwrite=True)
+    assert h5py.is_hdf5(path)

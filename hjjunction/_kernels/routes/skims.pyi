@@ -1,0 +1,13 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Ids = NDArray[np.intc]
+
+class Skimmer:
+    def __init__(
+        self, graph: Any, clock: Any, tariff: Any, lengths: _Floats, exits: _Ids, first_exit: _Ids
+    ) -> None: ...
+    def skim(self, origins: _Ids, depart: float, horizon: float, found: _Floats) -> bool: ...
