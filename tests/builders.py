@@ -88,7 +88,7 @@ def town(high="High Street", mill="Mill Lane", place=lambda x, y: (x, y)):
 
 
 def random_network(rng, nodes=6, roads=14, for_vehicles=False, rings=True):
-    """Loops, parallel and short roads, with every kind of rule, signals, signs, pockets, events, meters and drops.
+    """Loops, parallel and short roads, with every kind of rule, signal, sign, pocket and limit to a road's flow.
 
     One `for_vehicles` has only the diagrams and the rules that whole vehicles take.
     """
@@ -122,6 +122,8 @@ def random_network(rng, nodes=6, roads=14, for_vehicles=False, rings=True):
         network.set_position(node, *rng.uniform(0, 500, 2))
     for road, drop in zip(network.roads, rng.spawn(1)[0].uniform(-0.9, 0.3, roads), strict=True):
         network.set_capacity_drop(road, max(drop, 0.0))
+    for road, part in zip(network.roads.values(), rng.spawn(1)[0].uniform(0.1, 6, roads), strict=True):
+        network.set_end_capacity(road.name, part * road.capacity)
     for road in list(network.roads.values())[::3]:
         start, end = (np.array(network.positions[node]) for node in (road.from_node, road.to_node))
         network.set_geometry(road.name, [start, (start + end) / 2 + 40, end])

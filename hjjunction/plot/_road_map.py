@@ -114,7 +114,7 @@ class RoadMap:
 def _connectors(record: Record) -> NDArray[np.bool_]:
     """Roads of unlimited capacity, and those of centroids."""
     capacity, centroids = record.lanes * [diagram.capacity for diagram in record.diagrams], _centroids(record)
-    found: NDArray[np.bool_] = (capacity > _UNLIMITED) & bool(record.units.time)
+    found: NDArray[np.bool_] = (np.minimum(capacity, record.end_capacity) > _UNLIMITED) & bool(record.units.time)
     found |= [
         tail in centroids or head in centroids for tail, head in zip(record.from_node, record.to_node, strict=True)
     ]

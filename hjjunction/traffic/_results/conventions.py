@@ -12,6 +12,7 @@ _VARIABLES = {
     "cell_road": ("index of the cell's road", None),
     "x": ("distance of the cell's centre from the start of its road", "{m}"),
     "lanes": ("number of lanes", "1"),
+    "end_capacity": ("greatest flow of vehicles out of the end of the road", "count/{h}"),
     "capacity_drop": ("part of a bottleneck's capacity that a queue on the road costs", "1"),
     "length": ("length of the road", "{m}"),
     "cells": ("number of cells of the road", "1"),

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from hjjunction._engine.shapes import Polyline, Shape, TwoQuadratics
+from hjjunction._engine.tables import UNLIMITED
 from hjjunction._version import __version__
 from hjjunction.traffic._lowering.restrictions import Restriction
 from hjjunction.traffic._lowering.state import GATE_FIELDS
@@ -66,6 +67,8 @@ def view_as_dataset(record: Record) -> xr.Dataset:
     diagrams = list({id(diagram): diagram for diagram in record.diagrams}.values())
     number = {id(diagram): index for index, diagram in enumerate(diagrams)}
     variables["road_diagram"] = ("road", np.array([number[id(diagram)] for diagram in record.diagrams]))
+    if np.isfinite(record.end_capacity).any():
+        variables["end_capacity"] = ("road", np.minimum(record.end_capacity, UNLIMITED))
     if record.capacity_drop.any():
         variables["capacity_drop"] = ("road", record.capacity_drop)
     for index, name in enumerate(GATE_FIELDS):
@@ -168,7 +171,9 @@ def _record(data: xr.Dataset) -> Record:
         field: np.array(data[name].values, np.int64 if name == "cells" else float, order="C")
         for name, (field, _) in _ARRAYS.items()
     }
-    arrays["capacity_drop"] = np.zeros(data.sizes["road"]) + np.asarray(data.get("capacity_drop", 0.0))
+    for name, unset in (("end_capacity", np.inf), ("capacity_drop", 0.0)):
+        arrays[name] = np.zeros(data.sizes["road"]) + np.asarray(data.get(name, unset))
+    arrays["end_capacity"][arrays["end_capacity"] >= UNLIMITED] = np.inf
     if arrays["cells"].min() < 1 or sum(arrays["cells"].tolist()) != data.sizes["cell"]:
         raise Rearranged("cell", "road")
     if data["road_diagram"].values.max() >= data.sizes.get("diagram", 0):

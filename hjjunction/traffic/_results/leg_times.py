@@ -121,7 +121,7 @@ class LegTimes:
         guess = None
         if self._guesses:
             ahead = np.maximum(label + road.initial - road.exited.vehicles[-1], 0.0)
-            guess = np.maximum(road.timeline.t_end - t + ahead / road.capacity, road.free_time)
+            guess = np.maximum(road.timeline.t_end - t + ahead / min(road.capacity, road.end_capacity), road.free_time)
         weights = np.diff(road.entered(edges)) + 1e-6 * road.capacity * self.spacing if parts > 1 else None
         whole = np.array([_means(leaves - t, guess, weights) for _, leaves in found])
         time = whole.min(axis=0)

@@ -31,6 +31,7 @@ class Passage:
         self.width, self.speed = self.length / self.cells, self.diagram.free_speed * record.units.speed_factor
         self.free_time = free_time(self.length, self.diagram, record.units)
         self.capacity = self.lanes * self.diagram.capacity / record.units.long_time
+        self.end_capacity = float(record.end_capacity[index]) / record.units.long_time
         self.jam = self.lanes * self.diagram.jam_density / record.units.long_length
         self.wave_pace = self.jam / self.capacity - 1 / self.speed  # 1 / the speed of a triangle's backward wave
         self.initial_density = record.initial_density[first_cell : first_cell + self.cells] / record.units.long_length
@@ -185,7 +186,7 @@ class TurnPassage:
         self.has_pocket, self.gives_way = bool(row["pocket_length"]), bool(row["gaps"] != NONE)
         self.keeps_vehicles, self.fraction = bool(row["joined"] != NONE), float(row["fraction"])
         lanes = float(row["pocket_lanes"]) or road.lanes
-        self.group_capacity = self.saturation_flow = road.capacity * lanes / road.lanes
+        self.group_capacity = self.saturation_flow = min(road.capacity * lanes / road.lanes, road.end_capacity)
         if row["to"] != NONE:
             onward = record.lanes[row["to"]] * record.diagrams[row["to"]].capacity / record.units.long_time
             self.saturation_flow = min(self.group_capacity, float(onward))

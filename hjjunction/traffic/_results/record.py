@@ -120,6 +120,7 @@ class Record:
     to_node: list[str]
     diagrams: list[Diagram]
     lanes: Array
+    end_capacity: Array  # infinite where none was set
     capacity_drop: Array
     length: Array
     cells: NDArray[np.int64]

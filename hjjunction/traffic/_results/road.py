@@ -39,6 +39,8 @@ class RoadResult:
         In m or ft.
     lanes : float
         The number of lanes.
+    end_capacity : float or None
+        As `Network.set_end_capacity` gave it.
     capacity_drop : float
         As `Network.set_capacity_drop` gave it, or 0.
     diagram : Diagram
@@ -50,6 +52,7 @@ class RoadResult:
     def __init__(self, record: Record, index: int, first_cell: int, handouts: Handouts) -> None:
         self.name, self.from_node, self.to_node = record.roads[index], record.from_node[index], record.to_node[index]
         self.length, self.lanes = float(record.length[index]), float(record.lanes[index])
+        self.end_capacity = float(own) if np.isfinite(own := record.end_capacity[index]) else None
         self.capacity_drop = float(record.capacity_drop[index])
         self.diagram, self._t = record.diagrams[index], record.t
         self._entered, self._exited = record.entered[:, index], record.exited[:, index]

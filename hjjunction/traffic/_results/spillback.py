@@ -151,9 +151,10 @@ class Spillback:
             in_bays = road.left_cells(middle) - road.exited(middle) > 0.2 * road.capacity * road.record.dt
             held = (road.held(middle) > 0) | in_bays
             by_itself = held & ~np.any([covered(spans, middle) for spans in blocked], axis=0)
-            most = np.maximum(_way_through(road) * np.diff(t), left)
-            queues = (_vertical_queue(t, came - np.where(on, left, most)) for on in (held, by_itself, False))
-            self._backlogs[road] = _Backlog(*queues)
+            through = _way_through(road)
+            most, unheld = (np.maximum(own * np.diff(t), left) for own in (min(through, road.end_capacity), through))
+            passing = np.where(held, left, most), np.where(by_itself, left, most), unheld
+            self._backlogs[road] = _Backlog(*(_vertical_queue(t, came - own) for own in passing))
         return self._backlogs[road]
 
     def _at_a_standstill(self, handovers: list[Handover]) -> set[str]:

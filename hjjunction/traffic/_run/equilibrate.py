@@ -34,11 +34,11 @@ from hjjunction.traffic._routing.turn_costs import TurnCosts
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.simulate import simulate
+from hjjunction.traffic._run.slowdown import displaced_queues, warn_if_slower
 
 _FINE = 0.02  # the tolerance of the counts from which times are taken, as a part of the usual one
 _FINISHED = 1e-4  # the part of the trips that may be on their way at the end
 _BOLDER, _WARIER, _BOLDEST = 1.15, 0.5, 100.0  # steps grow while the gap falls, and shrink again when it does not
-_WORSE = 1.25  # the mean time over that at the start, from which the user is told
 _PATIENCE = 30  # iterations in which the gap must fall by a tenth
 _TREND = 10  # iterations whose median gap is set against that of as many before them
 
@@ -168,14 +168,9 @@ def equilibrate(
     elif best.gap > tolerance:
         how, advice = "ran out of iterations", "Raise iterations."
         if stalled:
-            how, advice = "stalled", "Queues that spill back cause that, as do changes quicker than the interval."
+            how, advice = "stalled", displaced_queues(result) or "Changes quicker than the interval can cause that."
         warn(f"The equilibrium {how} after {len(gaps) - 1}, at a gap of {best.gap:.1e} and not {tolerance:g}. {advice}")
-    if best.mean_time > _WORSE * times[0]:
-        warn(
-            f"The mean trip takes {best.mean_time:.4g} on these routes, but {times[0]:.4g} on those at the start. "
-            "A queue for one turn holds up all behind it, so its own drivers gain nothing by leaving it. Treat this as "
-            "one equilibrium among several."
-        )
+    warn_if_slower(result, best.mean_time, times[0])
     return Equilibrium(best.network, result, best.gap, best.mean_time, np.array(gaps), np.array(times), converged)
 
 

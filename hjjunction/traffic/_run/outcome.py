@@ -12,10 +12,12 @@ from hjjunction.traffic._lowering.equipment import EquipmentTables
 from hjjunction.traffic._lowering.grid import RoadGrid
 from hjjunction.traffic._lowering.state import GATE_FIELDS, Snapshot
 from hjjunction.traffic._model.free_flow import time_to_drive
+from hjjunction.traffic._model.network import end_capacities_of
 from hjjunction.traffic._results.bans import Bans
 from hjjunction.traffic._results.record import Gridlock, Record, Summary, vehicles_and_distance
 from hjjunction.traffic._results.timeline import Timeline
 from hjjunction.traffic._results.trip_record import TripRecord
+from hjjunction.traffic._routing.pooling.pool import Pooled
 
 
 class Outcome(NamedTuple):
@@ -84,6 +86,7 @@ def make_record(
         to_node=[road.to_node for road in grid.roads],
         diagrams=[road.diagram for road in grid.roads],
         lanes=np.array([road.lanes for road in grid.roads]),
+        end_capacity=end_capacities_of(network.described if isinstance(network, Pooled) else network),
         capacity_drop=np.array([network.capacity_drops.get(name, 0.0) for name in network.roads]),
         length=grid.lengths,
         cells=grid.counts,

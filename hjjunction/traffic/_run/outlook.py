@@ -28,11 +28,11 @@ class _Counts(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    """By road, what its events and its meter do now."""
+    """By road, what its events, its end capacity and its meter do now."""
 
     time: Array  # under the speed limits, and for those ahead to pass each bottleneck
     closed: Any
-    meter: Array  # its rate, over a whole cycle if it has one
+    meter: Array  # the flow that may leave it, over a whole cycle if it has one
     red: Array  # in that cycle
     cycle: Array
 
@@ -166,7 +166,9 @@ def _limits(grid: RoadGrid, tables: RoadTables, sight: _Sight, t: float) -> _Lim
     assert tables.trips is not None
     number, free = sight.legs.road_number, tables.trips.streams.prices.unrestricted
     count, t = free.size, t + 1e-9 * grid.dt
-    limits = _Limits(free.copy(), np.zeros(count, bool), np.full(count, np.inf), np.zeros(count), np.zeros(count))
+    ends = tables.links["end_capacity"][tables.link_of_road]
+    most = np.minimum(sight.capacity, ends)
+    limits = _Limits(free.copy(), np.zeros(count, bool), ends, np.zeros(count), np.zeros(count))
     for name, restrictions in tables.equipment.restrictions.items():
         index, road = number[name], grid.roads[number[name]]
         cell_time, density = free[index] / grid.counts[index], grid.of_road(sight.density, index)
@@ -182,9 +184,9 @@ def _limits(grid: RoadGrid, tables: RoadTables, sight: _Sight, t: float) -> _Lim
     for name, changes in tables.equipment.meter_changes.items():
         index = number[name]
         starts, rates = _meter_steps(tables, changes, max(t - 3 * _LONGEST_BLINK, 0.0), t)
-        rate, limits.red[index], limits.cycle[index] = _as_seen(starts, np.minimum(rates, sight.capacity[index]), t)
+        rate, limits.red[index], limits.cycle[index] = _as_seen(starts, np.minimum(rates, most[index]), t)
         limits.closed[index] |= rate == 0
-        if rate < sight.capacity[index]:
+        if rate < most[index]:
             limits.meter[index] = rate
     return limits
 

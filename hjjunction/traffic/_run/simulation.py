@@ -269,7 +269,7 @@ class Simulation:
         self._set_meter(on, None if rate is None else meter_rate(on, rate))
 
     def _set_meter(self, on: Road, checked_rate: Schedule | None) -> None:
-        if isinstance(self._network, Pooled):
+        if isinstance(self._network, Pooled) and checked_rate is not None:
             checked_rate = self._network.meter(on.name, checked_rate)
         if callable(checked_rate):  # the user's code is run first, where it can fail or be interrupted
             starts, rates, _ = self._run.tables.common.steps(checked_rate, f"The meter on road {on.name!r}")

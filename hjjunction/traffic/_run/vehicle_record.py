@@ -12,7 +12,7 @@ from hjjunction.traffic._lowering.restrictions import Restriction, periods_of
 from hjjunction.traffic._lowering.signals import Plan
 from hjjunction.traffic._model.controllers import Program
 from hjjunction.traffic._model.names import EXIT
-from hjjunction.traffic._model.network import Network, turning_at
+from hjjunction.traffic._model.network import Network, end_capacities_of, turning_at
 from hjjunction.traffic._model.signals import Phase, Signal, with_exits
 from hjjunction.traffic._results.bans import Bans
 from hjjunction.traffic._results.record import Summary
@@ -156,6 +156,7 @@ def record_of(
         to_node=[own.to_node for own in roads],
         diagrams=[own.diagram for own in roads],
         lanes=town.lanes.width.copy(),
+        end_capacity=end_capacities_of(network),
         capacity_drop=drops,
         length=town.lanes.length.copy(),
         cells=cells,

@@ -132,6 +132,12 @@ def with_drop():
     return network
 
 
+def with_ends(network, capacities):
+    for road, capacity in capacities.items():
+        network.set_end_capacity(road, capacity)
+    return network
+
+
 @pytest.mark.parametrize(
     "network",
     [
@@ -140,8 +146,10 @@ def with_drop():
         tee(700, 650),
         roundabout(800),
         with_drop(),
+        with_ends(with_drop(), {"0": 3100, "2": 2300}),
+        with_ends(approach(1500, 0.35, PHASES, length=170, pocket=31), {"in": 2011, "ahead": 830}),
     ],
-    ids=["full bays", "a full pocket", "a sign", "a ring of signs", "a capacity drop"],
+    ids=["full bays", "a full pocket", "a sign", "a ring of signs", "a capacity drop", "ends", "a pocket's end"],
 )
 def test_each_feature_agrees_with_central_differences(network):
     found = dict(errors(network, 300, np.random.default_rng(0)))

@@ -90,6 +90,8 @@ def rebuilt(network, change=lambda part: part, events=None, meters=None, roads=N
         twin.add_event(**asdict(event))
     for road, rate in (network.meters if meters is None else meters).items():
         twin.set_meter(road, visit(rate))
+    for road, capacity in network.end_capacities.items():
+        twin.set_end_capacity(road, capacity)
     for road, drop in network.capacity_drops.items():
         twin.set_capacity_drop(road, drop)
     for detector in network.detectors.values():

@@ -262,4 +262,4 @@ cdef inline void follow_parcels(const Roads* roads, Index link, double dt) noexc
     """To be done once a link has made its next offer, and before its flows are cleared."""
     cdef LinkState* now = roads.link_states + link
     if now.has_parcels or now.inflow > 0 or now.demand > 0 or now.outflow > 0:
-        now.has_parcels = end_step(roads, link, value_of(now.inflow), dt * value_of(now.demand))
+        now.has_parcels = end_step(roads, link, value_of(now.inflow), dt * now.wanted)

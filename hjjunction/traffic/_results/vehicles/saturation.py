@@ -80,6 +80,8 @@ def saturations(
     found = np.bincount(row, np.maximum(of_lanes, of_gaps), count) / np.maximum(np.bincount(row, minlength=count), 1)
     capacity = record.lanes * [own.capacity for own in record.diagrams] / record.units.long_time / log.platoon
     found = np.maximum(found, np.bincount(row, each, count) / np.append(capacity, np.inf)[turns["to"]])
+    at_ends = np.bincount(road, each, flow.size) * record.units.long_time * log.platoon / record.end_capacity
+    found = np.maximum(found, at_ends[turns["road"]] * (found > 0))
     is_queued = np.bincount(row, visits.delay[own] > log.stop, count) >= 0.5 * np.bincount(row, minlength=count)
     return np.asarray(np.minimum(np.maximum(found, overload[turns["road"]] * is_queued * (found > 0)), SHUT))
 

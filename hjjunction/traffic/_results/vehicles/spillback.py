@@ -44,6 +44,7 @@ class Handovers:
         is_cut = (ways[road] == 1) & (np.bincount(turns["to"][used], minlength=onward.size)[to] == 1)
         is_cut &= (record.lanes[road] == record.lanes[to]) & (facts[road] == facts[to]).all(axis=1)
         is_cut &= ~np.isin(road, [*record.log.metered, *map(record.roads.index, record.restrictions)])
+        is_cut &= np.isinf(record.end_capacity[road])
         onward[road[is_cut]] = to[is_cut]
         return onward
 

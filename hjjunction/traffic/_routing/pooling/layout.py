@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 _LEAST_SHARE = 0.5  # of a lane, so that a rare turn's single vehicles can pass
-_SLIGHT = 0.1  # a loss of capacity that needs no pocket or meter
+_SLIGHT = 0.1  # a loss of capacity that needs no pocket or end capacity
 
 
 class Use(NamedTuple):

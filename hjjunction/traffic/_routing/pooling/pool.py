@@ -32,11 +32,10 @@ _STEP = 1.0  # s; a road that is crossed in less would need steps of its own
 class Pooled(Network):
     """It has no connections. Each road begins with the junction before it, and so may be longer than `described`.
 
-    `stop_lines` has the greatest flow of the roads whose turns pass less than their lanes.
+    A road whose turns pass less than its lanes has an end capacity.
     """
 
     described: Network
-    stop_lines: dict[str, float]
     later_signals: list[tuple[float, str, Signal]]
     given_phases: dict[
         Signal, Sequence[int | None]
@@ -53,13 +52,10 @@ class Pooled(Network):
         length, given = self.roads[road].length, self.described.roads[road].length
         return described if length == given else max(length - (given - described), 0.0)
 
-    def meter(self, road: str, rate: Schedule | None) -> Any:
-        """With the limit of the stop line. A rate that reaches the described road's capacity is no limit."""
-        limit, off = self.stop_lines.get(road, math.inf), self.described.roads[road].capacity
-        if rate is None:
-            return self.stop_lines.get(road)
-        capacity = self.roads[road].capacity
-        return _mapped(rate, lambda own: np.minimum(np.where(own >= off, np.maximum(own, capacity), own), limit))
+    def meter(self, road: str, rate: Schedule) -> Any:
+        """A rate that reaches the described road's capacity is no limit."""
+        off, capacity = self.described.roads[road].capacity, self.roads[road].capacity
+        return _mapped(rate, lambda own: np.where(own >= off, np.maximum(own, capacity), own))
 
 
 def pooled(
@@ -87,7 +83,7 @@ def has_lanes(network: Network) -> bool:
 class _Pooling:
     def __init__(self, described: Network, flows: Flows, driver: Driver | None, same_phases: bool) -> None:
         self.network = network = Pooled.__new__(Pooled)
-        vars(network).update(vars(described.copy()), described=described, stop_lines={}, given_phases={})
+        vars(network).update(vars(described.copy()), described=described, given_phases={})
         self._flows, self._units, fleet = flows, network._units, described._travel.fleet
         self._is_microscopic, self._same_phases = fleet is not None, same_phases
         self._signs = {node.name: list(node.turns.give_way) for node in turning_nodes(network) if node.turns.give_way}
@@ -261,10 +257,10 @@ class _Pooling:
         network = self.network
         for name, layout in layouts.items():
             if layout.stop_line is not None:
-                network.stop_lines[name] = layout.stop_line * network.roads[name].diagram.capacity
-        metered = dict.fromkeys([*network.meters, *network.stop_lines])
+                stop_line = layout.stop_line * network.roads[name].diagram.capacity
+                network.set_end_capacity(name, min(stop_line, network.end_capacities.get(name, stop_line)))
         network._take(
-            meters={road: network.meter(road, network.meters.get(road)) for road in metered},
+            meters={road: network.meter(road, rate) for road, rate in network.meters.items()},
             events=[replace(own, stretch=network.placed(own.road, own.stretch)) for own in network.events],
             detectors={
                 name: replace(own, position=network.position(own.road, own.position))
