@@ -31,18 +31,19 @@ cdef class Skimmer:
 
     cdef Graph graph
     cdef object arrays, store
-    cdef const double[:, ::1] times, toll_steps
+    cdef const double[::1, :] times  # by row and sample; a search reads many rows at about one time
+    cdef const double[:, ::1] toll_steps
     cdef const double[::1] lengths, penalties, tolls, toll_starts
     cdef const int[::1] leg_row, turn_row, toll_column, exits, first_exit
     cdef double spacing, time_per_toll, horizon
     cdef Label* labels
-    cdef int room, used, in_heap, missing, first_exit_leg
-    cdef bint has_charges, is_late, is_full
-    cdef int[::1] first_label, arrival, heap
-    cdef double[::1] keys
-    cdef unsigned char[::1] is_wanted
+    cdef int room, used, in_heap, missing, late_legs, first_exit_leg
+    cdef bint has_charges, is_full
+    cdef int[::1] first_label, arrival, heap, late
+    cdef double[::1] keys, soonest
+    cdef unsigned char[::1] is_wanted, is_late
 
-    def __init__(self, graph, clock, tariff, lengths, exits, first_exit):
+    def __init__(self, graph, clock, tariff, lengths, exits, first_exit, double horizon):
         self.arrays, self.graph = graph, graph_of(graph)
         self.times, self.leg_row, self.turn_row = clock.times, clock.leg_row, clock.turn_row
         self.penalties, self.tolls = graph.legs.by_leg(tariff.penalties), graph.legs.by_leg(tariff.steady)
@@ -52,7 +53,9 @@ cdef class Skimmer:
         columns[tariff.scheduled] = np.arange(tariff.scheduled.size)
         self.toll_column = columns
         self.spacing, self.lengths, self.exits, self.first_exit = clock.spacing, lengths, exits, first_exit
-        self.first_label, self.arrival = np.full((2, self.graph.legs), NONE, np.intc)
+        self.first_label, self.arrival, self.late = np.full((3, self.graph.legs), NONE, np.intc)
+        self.is_late, self.horizon = np.zeros(self.graph.legs, np.uint8), horizon
+        self.soonest = np.zeros(self.graph.legs)
         is_exit = np.diff(graph.first_turn) == 0
         self.first_exit_leg = is_exit.argmax()
         self.is_wanted = (~is_exit | np.isin(np.arange(is_exit.size), exits)).astype(np.uint8)
@@ -63,12 +66,12 @@ cdef class Skimmer:
         self.store, self.labels, self.room = store, <Label*>&store[0], room
         self.heap, self.keys = np.zeros(room + 1, np.intc), np.zeros(room + 1)
 
-    def skim(self, const int[::1] origins, double depart, double horizon, double[:, :] found):
+    def skim(self, const int[::1] origins, double depart, double[:, :] found):
         """Fill in the time, distance and toll, by destination, of those that can be reached by the `horizon`.
 
-        Returns whether any route was given up for going beyond it.
+        Returns, by destination, whether it has a path that ends later.
         """
-        self.horizon = horizon
+        cdef unsigned char[::1] is_late = np.zeros(found.shape[1], np.uint8)
         while True:
             with nogil:
                 self.search(origins, depart)
@@ -76,17 +79,19 @@ cdef class Skimmer:
                 break
             self.make_room(2 * self.room)
         with nogil:
-            self.read_off(depart, found)
-        return self.is_late
+            self.spread_lateness()
+            self.read_off(depart, found, is_late)
+        return np.asarray(is_late)
 
     cdef void search(self, const int[::1] origins, double depart) noexcept nogil:
         """In rounds, each with one more U-turn. A leg that an earlier round reached takes no label of a later one."""
         cdef Label start = Label(depart, depart, 0.0, 0.0, 0.0, NONE, NONE, 0)
         cdef int index, number, first = 0, stop
-        self.used = self.in_heap = self.missing = 0
-        self.is_late = self.is_full = False
+        self.used = self.in_heap = self.missing = self.late_legs = 0
+        self.is_full = False
         for index in range(self.graph.legs):
             self.first_label[index] = self.arrival[index] = NONE
+            self.is_late[index], self.soonest[index] = False, 1e300 if self.is_wanted[index] else -1.0
         for index in range(self.first_exit_leg, self.graph.legs):
             self.missing += self.is_wanted[index]
         for index in range(origins.shape[0]):
@@ -107,12 +112,14 @@ cdef class Skimmer:
     cdef inline void drive_on(self, int number, int kind) noexcept nogil:
         cdef const Label* label = self.labels + number
         cdef const Graph* graph = &self.graph
+        cdef const double* soonest = &self.soonest[0]
+        cdef double leaves = label.leaves
         cdef int turn
         if label.next == BEATEN:
             return
         for turn in range(graph.first_turn[label.leg], graph.first_turn[label.leg + 1]):
-            if graph.kind[turn] == kind and self.is_wanted[graph.target[turn]]:
-                self.enter(graph.target[turn], self.after(self.turn_row[turn], label.leaves), label, self.lengths[turn],
+            if leaves < soonest[graph.target[turn]] and graph.kind[turn] == kind:
+                self.enter(graph.target[turn], self.after(self.turn_row[turn], leaves), label, self.lengths[turn],
                            label.u_turns + (kind == TurnKind.U_TURN))
 
     cdef inline void enter(self, int leg, double t, const Label* before, double length, int u_turns) noexcept nogil:
@@ -141,15 +148,30 @@ cdef class Skimmer:
             dearest[0], other.next = other.next, BEATEN
         leaves = self.after(self.leg_row[leg], t)
         if leaves > self.horizon:
-            self.is_late = True
+            self.mark_late(leg)
         elif self.used == self.room:
             self.is_full = True
         else:
             length += before.distance
             self.labels[self.used] = Label(t, leaves, charge, toll, length, leg, self.first_label[leg], u_turns)
             self.first_label[leg] = self.used
+            if not self.has_charges:  # then this alone turns most others away, with no look at the labels
+                self.soonest[leg] = t
             self.push(self.used, leaves + charge)
             self.used += 1
+
+    cdef inline void mark_late(self, int leg) noexcept nogil:
+        if self.first_label[leg] == NONE and not self.is_late[leg]:
+            self.is_late[leg], self.late[self.late_legs] = True, leg
+            self.late_legs += 1
+
+    cdef void spread_lateness(self) noexcept nogil:
+        cdef int leg, turn, done = 0
+        while self.missing and done < self.late_legs:
+            leg, done = self.late[done], done + 1
+            for turn in range(self.graph.first_turn[leg], self.graph.first_turn[leg + 1]):
+                if self.graph.kind[turn] != TurnKind.BANNED:
+                    self.mark_late(self.graph.target[turn])
 
     cdef inline double cost_of(self, int number) noexcept nogil:
         return self.labels[number].enters + self.labels[number].charge
@@ -174,17 +196,19 @@ cdef class Skimmer:
                 high = middle
         return self.toll_steps[low, self.toll_column[leg]]
 
-    cdef void read_off(self, double depart, double[:, :] found) noexcept nogil:
+    cdef void read_off(self, double depart, double[:, :] found, unsigned char[::1] is_late) noexcept nogil:
         cdef int zone, index, best, other, more
         for zone in range(self.first_exit.shape[0] - 1):
             best = NONE
             for index in range(self.first_exit[zone], self.first_exit[zone + 1]):
                 other = self.arrival[self.exits[index]]
+                is_late[zone] |= self.is_late[self.exits[index]]
                 if other != NONE:
                     more = -1 if best == NONE else self.labels[other].u_turns - self.labels[best].u_turns
                     if more < 0 or (more == 0 and self.cost_of(other) < self.cost_of(best)):
                         best = other
             if best != NONE:
+                is_late[zone] = False
                 found[0, zone] = self.labels[best].enters - depart
                 found[1, zone], found[2, zone] = self.labels[best].distance, self.labels[best].toll
 

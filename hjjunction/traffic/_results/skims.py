@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,11 @@ class Skims:
 
     @cached_property
     def _clock(self) -> LegTimes | Probes:
+        clock = self._sampled()
+        clock.times = np.asfortranarray(clock.times)
+        return clock
+
+    def _sampled(self) -> LegTimes | Probes:
         record, legs = self._record, self._legs
         steps = math.ceil(record.steps / max(_MOST_TIMES // legs.roads, _FEWEST_SAMPLES))
         spacing, samples = steps * record.dt, math.ceil(record.steps / steps) + 1
@@ -157,16 +162,12 @@ class Skims:
         def skim(skimmer: Skimmer, job: tuple[int, int]) -> int:
             """Returns how many of its destinations have a path, but are not reached in time."""
             (step, zone), own = job, found[:, job[0], job[1]]
-            is_late = skimmer.skim(origins[zone], times[step], record.t_end * (1 + 1e-12), own)
-            own[:, zone] = 0.0
-            if not (is_late and np.isnan(own[0]).any()):
-                return 0
-            skimmer.skim(origins[zone], times[step], 1e300, ever := own.copy())
-            return int(np.isnan(own[0]).sum() - np.isnan(ever[0]).sum())
+            is_late = skimmer.skim(origins[zone], times[step], own)
+            own[:, zone] = is_late[zone] = 0
+            return int(is_late.sum())
 
-        workers = Workers(
-            lambda: Skimmer(graph, clock, tariff, lengths, exits, first_exit), thread_limit(None), lengths.size
-        )
+        make = partial(Skimmer, graph, clock, tariff, lengths, exits, first_exit, record.t_end * (1 + 1e-12))
+        workers = Workers(make, thread_limit(None), lengths.size)
         if late := sum(workers.map(skim, np.ndindex(times.size, len(zones)))):
             warn(
                 f"{how_many(late, 'pair[s] [has|have]')} a path, but would not arrive by t_end = {record.t_end:g}, and "
