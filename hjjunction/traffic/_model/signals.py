@@ -27,7 +27,7 @@ class Phase:
     min_green : float, optional
         Makes the phase actuated: after this time (s), its green lasts only while traffic keeps coming.
     gap : float
-        An actuated green ends this long (s) after its queues have cleared and its headways have grown beyond this.
+        An actuated green ends once its queues have cleared and its traffic should have left a gap this long (s).
     skip : bool
         Leave the phase out when nobody waits for it.
     """
