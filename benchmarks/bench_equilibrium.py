@@ -1,15 +1,18 @@
 """dynamic user equilibrium on published networks, at dt = 5 s; Chicago's choices hold for five minutes, not one"""
 
 import time
+import warnings
 
 import numpy as np
 
 from benchmarks.bench_trips import conserved, read
 from benchmarks.measure import DATA, in_fresh_process, installed, report
+from hjjunction import ModelWarning
 from hjjunction import traffic as tr
 
 
 def run() -> None:
+    fork()
     if not (DATA / "tntp").is_dir():
         print("  Published networks: absent")
         return
@@ -20,6 +23,11 @@ def run() -> None:
     report(
         "SiouxFalls: gap within 100 iterations", measure("SiouxFalls", 0.25, 3 * 3600, 1e-4, 100)[0].min(), most=1e-4
     )
+    measure("SiouxFalls", 0.5, 4 * 3600, 2e-4, 100, label="SiouxFalls at half demand")
+    label = "SiouxFalls at half demand, capacity at the end"
+    gaps, minutes = measure("SiouxFalls", 0.5, 4 * 3600, 2e-4, 100, label=label, capacity_at="end")
+    report(f"{label}: gap", gaps.min(), most=2e-4)
+    report(f"{label}: mean trip", minutes, "min", most=11)
     if installed("uxsim", "UXsim"):
         (gap, seconds), memory, _ = in_fresh_process(sioux_falls_in_uxsim, 10)
         report("SiouxFalls, UXsim's SolverDUE: 10 iterations", seconds, "s")
@@ -28,8 +36,32 @@ def run() -> None:
     report("Chicago-Sketch: gap", measure("Chicago-Sketch", 1.0, 10 * 3600, 2e-2, 20, 300)[0].min(), most=2e-2)
 
 
-def measure(name: str, *settings: float) -> tuple[np.ndarray, float]:
-    (gaps, times, mean, unfinished, seconds), memory, _ = in_fresh_process(solve, name, *settings)
+def fork() -> None:
+    """Half of a trunk's traffic is bound for a road that passes two thirds of it, or for a detour of 100 s.
+
+    With the capacity along that road, all who set off at s lose s / 2 on the trunk. With it at the end, only the road's
+    own users wait, for min(s / 2, 100), and 720 veh/h detour from s = 200 on, which is the start of an interval.
+    """
+    warnings.simplefilter("ignore", ModelWarning)
+    lane, narrow = tr.Triangular(72, 2880, 200), tr.Triangular(72, 1440, 200)
+    for where, main, mean_time, detours in (("along the road", narrow, 775, 0), ("at the end", lane, 372.22, 320)):
+        network = tr.Network()
+        network.add_road("trunk", "O", "N", 4000, lane, lanes=2)
+        network.add_road("main", "N", "X", 4000, main)
+        network.add_road("detour", "N", "X", 6000, lane)
+        network.add_road("side", "N", "Y", 1000, lane)
+        network.set_end_capacity("main", 1440)
+        for destination in "XY":
+            network.add_trips("O", destination, {0: 2160, 1800: 0})
+        found = tr.equilibrate(network, 5000, dt=5, gap=1e-5, interval=20)
+        name, error = f"Fork, capacity {where}", abs(found.result["detour"].exited[-1] - detours) / (detours or 1080)
+        report(f"{name}: relative error of the mean trip", abs(found.mean_time / mean_time - 1), most=5e-3)
+        report(f"{name}: relative error of the trips that detour", error, most=5e-3)
+
+
+def measure(city: str, *settings: float, label: str = "", capacity_at: str = "along") -> tuple[np.ndarray, float]:
+    (gaps, times, mean, unfinished, seconds), memory, _ = in_fresh_process(solve, city, capacity_at, *settings)
+    name = label or city
     report(f"{name}: iterations", gaps.size - 1)
     report(f"{name}: time for all of them", seconds, "s")
     report(f"{name}: peak memory of the process", memory / 1e6, "MB", most=2000)
@@ -40,9 +72,9 @@ def measure(name: str, *settings: float) -> tuple[np.ndarray, float]:
 
 
 def solve(
-    name: str, scale: float, t_end: float, gap: float, iterations: int, interval: float = 60
+    name: str, capacity_at: str, scale: float, t_end: float, gap: float, iterations: int, interval: float = 60
 ) -> tuple[object, ...]:
-    network = read(name, scale=scale)
+    network = read(name, scale=scale, capacity_at=capacity_at)
     began = time.perf_counter()
     found = tr.equilibrate(network, t_end, dt=5, gap=gap, iterations=iterations, interval=interval)
     seconds, summary = time.perf_counter() - began, conserved(name, found.result)

@@ -34,11 +34,11 @@ def run() -> None:
     rerouting_in_anaheim(with_peer)
 
 
-def read(name: str, destinations: bool = True, scale: float = 1.0) -> tr.Network:
+def read(name: str, destinations: bool = True, scale: float = 1.0, capacity_at: str = "along") -> tr.Network:
     warnings.simplefilter("ignore", ModelWarning)
     length, minutes = UNITS[name]
     options = {"length_unit": length, "time_unit": minutes, "demand_scale": scale, "destinations": destinations}
-    return io.read_network(DATA / "tntp" / name, **options).network
+    return io.read_network(DATA / "tntp" / name, capacity_at=capacity_at, **options).network
 
 
 def conserved(name: str, result: tr.Result) -> tr.Summary:

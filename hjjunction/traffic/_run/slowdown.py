@@ -37,9 +37,9 @@ def displaced_queues(result: Result) -> str:
         return ""
     imported = ', or import the network with capacity_at="end" (--capacity-at end)'
     return (
-        how_many(len(roads), "road[s] [is|are] saturated at the entrance, with a queue before [it|them]: ")
-        + f"{record.descriptions.listed(roads)}. All in such a queue wait alike, so those who cause it gain nothing by "
-        "another route. If a road is short of capacity only at its end, give it more lanes and call set_end_capacity"
+        how_many(len(roads), "road[s] [is|are] saturated at the entrance, with a queue before [it|them] ")
+        + f"({record.descriptions.listed(roads)}). All in such a queue wait alike, so those who cause it gain nothing "
+        "by another route. If a road is short of capacity only at its end, give it more lanes and call set_end_capacity"
         f"{'' if np.isfinite(record.end_capacity).any() else imported}."
     )
 

@@ -24,7 +24,7 @@ def fork(at_end):
 @pytest.mark.slow
 def test_with_capacity_along_the_road_nobody_detours_and_the_road_is_named():
     """325 s on empty roads, and all who set off at s lose s / 2."""
-    with pytest.warns(hj.ModelWarning, match=r"at the start. 1 road is saturated .*: 'main'\. .*capacity_at=\"end\""):
+    with pytest.warns(hj.ModelWarning, match=r"at the start. 1 road is saturated .*\('main'\).*capacity_at=\"end\""):
         found = tr.equilibrate(fork(at_end=False), 5000, dt=5, gap=1e-4)
     assert found.mean_time == pytest.approx(775, rel=5e-3)
     assert found.result["detour"].exited[-1] < 0.005 * 1080
@@ -53,7 +53,7 @@ def test_informed_drivers_see_an_end_capacity_as_they_see_a_meter():
 @pytest.mark.parametrize("options", [{}, {"scheme": "vehicles", "seed": 1, "platoon": 2}], ids=["fluid", "cars"])
 def test_only_the_road_whose_entrance_is_the_bottleneck_is_named(options):
     network = chain([900, 900, 900, 900], {0: 4500, 600: 0}, lanes=[2, 2, 1, 1])
-    assert "1 road is saturated at the entrance, with a queue before it: '2'." in displaced_queues(
+    assert "1 road is saturated at the entrance, with a queue before it ('2')." in displaced_queues(
         tr.simulate(network, 1500, **options)
     )
     network.set_end_capacity("1", 0.95 * LANE.capacity)
