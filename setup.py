@@ -32,7 +32,8 @@ UNIX_FLAGS = ["-g0", "-fno-trapping-math", "-ffinite-math-only", "-fno-signed-ze
 FLAGS = {"unix": UNIX_FLAGS, "msvc": ["/O2", "/fp:precise"]}
 # Most of a module is Cython's glue, which takes far longer to compile at the engines' level, and gains nothing by it.
 ENGINE_LEVEL, LOOP_LEVEL, GLUE_LEVEL = ["-O3", "-funroll-loops"], ["-O2", "-ftree-vectorize"], ["-O1"]
-LEVELS = {"avx2": ENGINE_LEVEL, "baseline": ENGINE_LEVEL, "engine": ["-O3"], "cython_support": GLUE_LEVEL}
+LEVELS = {"avx2": ENGINE_LEVEL, "baseline": ENGINE_LEVEL, "engine": ["-O3"], "due": ["-O3"]}
+LEVELS |= {"cython_support": GLUE_LEVEL}
 LEVELS |= {name: ["-O0"] for name in ("records", "roads", "graph", "chain")}  # these only name types and tables
 AVX2_FLAGS = {"unix": ["-mavx2", "-mfma"], "msvc": ["/arch:AVX2"]}
 OPENMP_FLAGS = {"unix": (["-fopenmp"], ["-fopenmp"]), "msvc": (["/openmp"], [])}

@@ -3,13 +3,15 @@
 import numpy as np
 import oracles
 import pytest
-from builders import URBAN, assert_same_run, chain, random_diagram, seeds
-from hypothesis import given
+import trip_networks
+from builders import URBAN, assert_same_run, chain, random_diagram, random_trips, seeds
+from hypothesis import given, settings
 
 import hjjunction as hj
 from hjjunction import traffic as tr
 from hjjunction._hj import run, solve
 from hjjunction.traffic._lowering.recording import budget_for
+from hjjunction.traffic._lowering.roads import RoadTables
 
 pytestmark = pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
 
@@ -64,6 +66,70 @@ def test_city_of_several_neighbourhoods_is_the_same_on_two_threads_and_in_pieces
     for until in (1, 2, 7):
         pieces.advance(until)
     assert_same_run(pieces.result(), tr.simulate(network, 9, save_at=3, threads=1))
+
+
+def busy_streets(rng, size=4, pairs=8):
+    """Trips between a few corners of a grid, so that most nodes are plain and some roads idle."""
+    network = tr.Network()
+    for name, road in trip_networks.grid(size).roads.items():
+        length = rng.choice([6, 30, 30, 150]) * rng.uniform(1, 2)
+        network.add_road(name, road.from_node, road.to_node, length, URBAN, int(rng.integers(1, 3)))
+    places = rng.choice(network.nodes, size + size**2 // 20, replace=False)
+    for _ in range(pairs):
+        start = rng.uniform(0, 8)
+        network.add_trips(*rng.choice(places, 2, replace=False), {start: rng.uniform(200, 1800), start + 60: 0})
+    return network
+
+
+def unplanned(monkeypatch):
+    """Every road seems to have vehicles, and no node to be plain, which only the agenda goes by."""
+    arrays = RoadTables.arrays
+
+    def disguised(tables, *arguments):
+        found = arrays(tables, *arguments)
+        links, layouts = found["links"].copy(), found["layouts"].copy()
+        links["has_vehicles"], layouts["turns"] = True, found["nodes"]["crossing"] >= 0
+        return found | {"links": links, "layouts": layouts}
+
+    monkeypatch.setattr(RoadTables, "arrays", disguised)
+
+
+@pytest.mark.slow
+@settings(max_examples=settings().max_examples // 4)
+@given(seeds)
+@pytest.mark.parametrize("build", [busy_streets, trip_networks.random_town, random_trips])
+def test_trips_take_the_fast_paths_and_change_no_bit(build, seed):
+    """The last two kinds of network have signals, signs and pockets, and the very last plain traffic too."""
+    rng = np.random.default_rng(seed)
+    network = build(rng)
+    if rng.random() < 0.5:
+        network.set_rerouting(rng.choice([0.4, 1]), interval=25)
+    quick = tr.simulate(network, 100.5, save_at=7)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        unplanned(monkeypatch)
+        assert_same_run(quick, tr.simulate(network, 100.5, save_at=7))
+
+
+@pytest.mark.slow
+def test_city_with_trips_is_the_same_on_two_threads_in_pieces_and_by_the_general_loops(monkeypatch):
+    """It is large enough for batches of parcels to fill, and to be fetched early."""
+    network = busy_streets(np.random.default_rng(0), size=24, pairs=500)
+    whole = tr.simulate(network, 70, save_at=3, threads=1)
+    pieces = tr.Simulation(network, 70, save_at=3, threads=2)
+    for until in (1, 17, 44):
+        pieces.advance(until)
+    assert_same_run(pieces.result(), whole)
+    unplanned(monkeypatch)
+    assert_same_run(tr.simulate(network, 70, save_at=3, threads=1), whole)
+
+
+def test_snapshots_count_arrivals_that_are_not_yet_handed_over_and_change_nothing():
+    network = trip_networks.roads(ON=200, NX=2000, NY=2000)
+    network.add_trips("O", "X", 720)
+    network.add_trips("O", "Y", 360)
+    often, once = (tr.simulate(network, 200, save_at=times)._record.trips for times in (np.arange(201), [200]))
+    assert often.arrived == pytest.approx(np.outer(np.maximum(np.arange(201) - 110, 0), [0.2, 0.1]), abs=1e-9)
+    assert np.array_equal(often.final_arrived, once.final_arrived)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,15 @@ cdef struct PlainNode:
     int number
     short ins
     short outs
+    int parts
+
+
+cdef struct Count:
+    # A move whose vehicles are counted.
+    int leg
+    int trace
+    int fraction
+    int is_last  # of its leg's
 
 
 cdef struct Part:
@@ -25,6 +34,10 @@ cdef struct Part:
     Index first_fraction
     Index first_node  # of the loose ones
     Index stop_node
+    Index first_leg  # of all its links, in a run with trips
+    Index stop_leg
+    Index first_count  # at all its nodes
+    Index stop_count
 
 
 cdef struct Agenda:
@@ -40,6 +53,9 @@ cdef struct Agenda:
     PlainNode* plain_nodes
     int* ways  # their links
     double* fractions
+    int* places  # in a run with trips: where those lie among the run's
+    int* legs
+    Count* counts
 
 
 cdef list make_agenda(Agenda* agenda, const Roads* roads, Index lanes, Index threads)

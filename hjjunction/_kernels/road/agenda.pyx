@@ -15,7 +15,7 @@ from hjjunction._kernels.common.records cimport NONE, Shape
 from hjjunction._kernels.common.shapes cimport is_mirrored, is_table
 from hjjunction._kernels.common.tiles cimport HALO
 from hjjunction._kernels.road.cells.overflow cimport may_overflow
-from hjjunction._kernels.road.records cimport Crossing, Group, Layout, Link, Node, place_of
+from hjjunction._kernels.road.records cimport Crossing, Group, Layout, Leg, Link, Move, Node, place_of
 
 from hjjunction._kernels.common.records import BYTE
 
@@ -43,6 +43,8 @@ cdef struct Item:
 cdef struct LinkFacts:
     Index tail  # a node, or NONE
     Index head
+    Index part
+    Index heads_part
     char is_used
     char is_loose
     char is_shown
@@ -81,6 +83,8 @@ cdef class Planner:
         self.walk()
         self.plan_links()
         self.plan_nodes()
+        if self.roads.legs != NULL:
+            self.plan_trips()
 
     cdef inline Index link_at(self, const Node* node, Index way) noexcept:
         return self.roads.ports[node.ports + way]
@@ -92,10 +96,21 @@ cdef class Planner:
         return self.roads.layouts + (node - self.roads.nodes)
 
     cdef inline bint has_fixed_fractions(self, const Node* node) noexcept:
-        return self.layout(node).first != NONE and node.parts_schedule == NONE and node.fractions == NONE
+        return self.layout(node).first != NONE and node.parts_schedule == NONE
+
+    cdef bint may_move(self, const Node* node, Index row, Index column) noexcept:
+        """Round-off and informed drivers may take a move that has no branch. An idle inflow has the first column."""
+        cdef const Leg* leg = self.roads.legs + (self.link_at(node, row) if row < node.ways_in else node.origin)
+        cdef Index move
+        for move in range(leg.first_move, leg.stop_move):
+            if self.roads.moves[move].turn == row * node.columns + column:
+                return True
+        return leg.first_move == leg.stop_move and column == 0
 
     cdef inline double fraction(self, const Node* node, Index row, Index column) noexcept:
         """1 where it may be anything."""
+        if node.fractions != NONE:
+            return self.may_move(node, row, column)
         if not self.has_fixed_fractions(node):
             return 1.0
         return self.roads.loop.pool[node.parts + place_of(self.layout(node), row, column)]
@@ -228,6 +243,8 @@ cdef class Planner:
         for place in range(self.link_count):
             self.describe_link(self.links + place)
         count, place = self.sort(self.links, self.roads.first_link), 0
+        for index in range(count):
+            self.facts[self.links[index].number].part = self.links[index].part
         agenda.members = <int*>zeros(self.kept, count * self.lanes * sizeof(int))
         agenda.shows_ends = <char*>zeros(self.kept, count)
         agenda.loose_links = <Index*>zeros(self.kept, count * sizeof(Index))
@@ -272,12 +289,14 @@ cdef class Planner:
         cdef Agenda* agenda = self.agenda
         cdef Index index, place, count, ways, fractions, way = 0, fraction = 0, plain = 0, loose = 0
         cdef const Item* item
+        cdef const Node* node
         cdef Part* part
         for place in range(self.node_count):
             ways, fractions = self.describe_node(self.nodes + place)
             way, fraction = way + ways, fraction + fractions
         agenda.ways = <int*>zeros(self.kept, (way + WAYS_AHEAD) * sizeof(int))
         agenda.fractions = <double*>zeros(self.kept, fraction * sizeof(double))
+        agenda.places = <int*>zeros(self.kept, (fraction + WAYS_AHEAD) * sizeof(int))
         count, place, way, fraction = self.sort(self.nodes, self.roads.first_node), 0, 0, 0
         agenda.plain_nodes = <PlainNode*>zeros(self.kept, count * sizeof(PlainNode))
         agenda.loose_nodes = <Index*>zeros(self.kept, count * sizeof(Index))
@@ -286,22 +305,59 @@ cdef class Planner:
             part.first_plain_node, part.first_way, part.first_fraction, part.first_node = plain, way, fraction, loose
             while place < count and self.nodes[place].part == index:
                 item, place = self.nodes + place, place + 1
+                node = self.roads.nodes + item.number
+                for ways in range(node.ways_in):
+                    self.facts_at(node, ways).heads_part = index
                 if item.kind >= LOOSE:
                     agenda.loose_nodes[loose], loose = item.number, loose + 1
                     continue
-                agenda.plain_nodes[plain] = PlainNode(number=item.number, ins=item.kind, outs=item.size)
-                self.list_ways(self.roads.nodes + item.number, agenda.ways + way, agenda.fractions + fraction)
+                agenda.plain_nodes[plain] = PlainNode(item.number, item.kind, item.size, node.parts)
+                self.list_ways(node, agenda.ways + way, fraction)
                 plain, way, fraction = plain + 1, way + item.kind + item.size, fraction + item.kind * item.size
             part.stop_plain_node, part.stop_node = plain, loose
 
-    cdef void list_ways(self, const Node* node, int* links, double* fractions) noexcept:
-        cdef Index way, column, link = 0, fraction = 0
+    cdef void list_ways(self, const Node* node, int* links, Index fraction) noexcept:
+        cdef Index way, column, link = 0
         for way in range(node.ways_in + node.ways_out):
             if self.facts_at(node, way).is_used:
                 links[link], link = self.link_at(node, way), link + 1
                 for column in range(node.ways_out if way < node.ways_in else 0):
                     if self.facts_at(node, node.ways_in + column).is_used:
-                        fractions[fraction], fraction = self.fraction(node, way, column), fraction + 1
+                        self.agenda.fractions[fraction] = self.fraction(node, way, column)
+                        self.agenda.places[fraction] = node.fractions + way * node.columns + column
+                        fraction += 1
+
+    cdef plan_trips(self):
+        """Each part's links and counts are in the order of their states in memory."""
+        cdef Agenda* agenda = self.agenda
+        cdef Index index, link, legs = 0, counts = 0
+        cdef Part* part
+        for link in range(self.link_count):
+            if self.facts[link].is_used:
+                agenda.parts[self.facts[link].part].stop_leg += 1
+                agenda.parts[self.facts[link].heads_part].stop_count += self.list_counts(link, NULL)
+        for index in range(self.part_count):
+            part = agenda.parts + index
+            part.first_leg, part.stop_leg, legs = legs, legs, legs + part.stop_leg
+            part.first_count, part.stop_count, counts = counts, counts, counts + part.stop_count
+        agenda.legs = <int*>zeros(self.kept, (legs + WAYS_AHEAD) * sizeof(int))
+        agenda.counts = <Count*>zeros(self.kept, (counts + WAYS_AHEAD) * sizeof(Count))
+        for link in range(self.link_count):
+            if self.facts[link].is_used:
+                part = agenda.parts + self.facts[link].part
+                agenda.legs[part.stop_leg] = link
+                part.stop_leg += 1
+                part = agenda.parts + self.facts[link].heads_part
+                part.stop_count += self.list_counts(link, agenda.counts + part.stop_count)
+
+    cdef Index list_counts(self, Index link, Count* counts) noexcept:
+        """Returns how many there are. A link's moves all have traces, or none has."""
+        cdef const Leg* leg = self.roads.legs + link
+        cdef const Move* moves = self.roads.moves + leg.first_move
+        cdef Index index, size = leg.stop_move - leg.first_move if moves.trace != NONE else 0
+        for index in range(size if counts != NULL else 0):
+            counts[index] = Count(link, moves[index].trace, moves[index].fraction, index == size - 1)
+        return size
 
 
 cdef void* zeros(list owner, Index size) except NULL:

@@ -22,21 +22,22 @@ from hjjunction._kernels.road.cells.fluxes cimport update_rows
 from hjjunction._kernels.road.cells.links cimport update_cells, update_link
 from hjjunction._kernels.road.cells.overflow cimport may_overflow, offer_new_room, offer_overflow
 from hjjunction._kernels.road.cells.scheme cimport offer_ends, restrict_ends
+from hjjunction._kernels.road.fetching cimport expect_nodes, is_cached
 from hjjunction._kernels.road.nodes.plain cimport pass_plain_node
-from hjjunction._kernels.road.nodes.update cimport expect_nodes, has_no_schedule, read_schedules, update_node
+from hjjunction._kernels.road.nodes.update cimport has_no_schedule, read_schedules, update_node
 from hjjunction._kernels.road.recording.corners cimport Corners, Log, move_all
 from hjjunction._kernels.road.recording.queues cimport densities_of, note_queue
 from hjjunction._kernels.road.recording.traces cimport CHECK_EVERY
 from hjjunction._kernels.road.records cimport Link, LinkState
-from hjjunction._kernels.road.roads cimport Roads, point_to_state, point_to_tables
-from hjjunction._kernels.road.trips.parcels cimport hand_over_all
+from hjjunction._kernels.road.roads cimport Endings, Roads, point_to_state, point_to_tables
+from hjjunction._kernels.road.trips.due cimport count_entries, count_turns, end_heads, pass_plain_trips, seal_due
+from hjjunction._kernels.road.trips.parcels cimport count_arrivals, hand_over_all
 
 from hjjunction._kernels.common.records import BYTE
 
 
 cdef enum:
     AHEAD = 2  # bundles, by which their links' states are fetched early
-    CACHED_LINKS = 2048  # in a smaller network, nodes find all that they need in the cache
 
 
 cdef struct Run:
@@ -47,20 +48,35 @@ cdef struct Run:
 
 
 cdef inline const Roads* roads_for(const Run* run, int thread, Roads* own) noexcept nogil:
-    """They differ only in their logs."""
+    """They differ only in their logs and endings."""
     if thread == 0:
         return &run.roads
     own[0] = run.roads
     own.corners, own.bundled_corners = run.logs[2 * thread], run.logs[2 * thread + 1]
+    own.endings += thread
     return own
 
 
 cdef void update_loose_nodes(const Roads* roads, const Index* nodes, Index count, double* work) noexcept nogil:
-    cdef Index place, fetched = count - 3 if roads.first_link[roads.levels] > CACHED_LINKS else 0
+    cdef Index place, fetched = 0 if is_cached(roads) else count - 3
     for place in range(count):
         if place < fetched:
             expect_nodes(roads, nodes + place + 1)
         update_node(roads, nodes[place], <Real*>work)
+
+
+cdef inline void update_plain_nodes(const Roads* roads, const Agenda* agenda, const Part* part, double* work
+                                    ) noexcept nogil:
+    cdef const int* links = agenda.ways + part.first_way
+    cdef const double* fractions = agenda.fractions + part.first_fraction
+    cdef PlainNode node
+    cdef Index place, number
+    for place in range(part.first_plain_node, part.stop_plain_node):
+        node = agenda.plain_nodes[place]
+        if not pass_plain_node(roads.link_states, links, fractions, node.ins, node.outs, roads.dt):
+            number = node.number
+            update_loose_nodes(roads, &number, 1, work)
+        links, fractions = links + node.ins + node.outs, fractions + node.ins * node.outs
 
 
 cdef void update_nodes(void* job, Index first, Index stop, int thread) noexcept nogil:
@@ -69,20 +85,18 @@ cdef void update_nodes(void* job, Index first, Index stop, int thread) noexcept 
     cdef const Roads* roads = roads_for(run, thread, &own)
     cdef double* work = work_of(&roads.loop, thread)
     cdef const Part* part
-    cdef const int* links
-    cdef const double* fractions
-    cdef PlainNode node
-    cdef Index index, place, number
+    cdef Index index
     for index in range(first, stop):
         part = run.agenda.parts + index
-        links, fractions = run.agenda.ways + part.first_way, run.agenda.fractions + part.first_fraction
-        for place in range(part.first_plain_node, part.stop_plain_node):
-            node = run.agenda.plain_nodes[place]
-            if not pass_plain_node(roads.link_states, links, fractions, node.ins, node.outs, roads.dt):
-                number = node.number
-                update_loose_nodes(roads, &number, 1, work)
-            links, fractions = links + node.ins + node.outs, fractions + node.ins * node.outs
+        if roads.legs == NULL:
+            update_plain_nodes(roads, &run.agenda, part, work)
+        else:
+            pass_plain_trips(roads, &run.agenda, part, update_loose_nodes, work)
         update_loose_nodes(roads, run.agenda.loose_nodes + part.first_node, part.stop_node - part.first_node, work)
+        if roads.legs != NULL:
+            end_heads(roads)
+            if roads.records:
+                count_turns(roads, &run.agenda, part)
 
 
 cdef void update_links(void* job, Index first, Index stop, int thread) noexcept nogil:
@@ -91,17 +105,23 @@ cdef void update_links(void* job, Index first, Index stop, int thread) noexcept 
     cdef const Roads* roads = roads_for(run, thread, &own)
     cdef double dt = roads.dt, inverse_dt = 1 / dt
     cdef Bundle* bundle
-    cdef Index part, index
-    for part in range(first, stop):
-        for index in range(run.agenda.parts[part].first_bundle, run.agenda.parts[part].stop_bundle):
+    cdef const Part* part
+    cdef Index number, index
+    for number in range(first, stop):
+        part = run.agenda.parts + number
+        if roads.legs != NULL:
+            count_entries(roads, &run.agenda, part)
+        for index in range(part.first_bundle, part.stop_bundle):
             bundle = run.bundles + index
             expect_bundle(roads, bundle + AHEAD)
             if bundle.form == LINES:
                 update_bundle(roads, bundle, LINES, dt, inverse_dt)
             else:
                 update_bundle(roads, bundle, bundle.form, dt, inverse_dt)
-        for index in range(run.agenda.parts[part].first_link, run.agenda.parts[part].stop_link):
+        for index in range(part.first_link, part.stop_link):
             update_link(roads, run.agenda.loose_links[index], dt, inverse_dt, work_of(&roads.loop, thread))
+        if roads.legs != NULL:
+            seal_due(roads, &run.agenda, part)
 
 
 cdef void pack_bundles(void* job, Index first, Index stop, int thread) noexcept nogil:
@@ -192,10 +212,7 @@ cdef void publish(void* job) noexcept nogil:
     for index in range(roads.first_link[roads.levels]):
         road, now = roads.links[index].road, roads.link_states + index
         roads.entered[road], roads.exited[road] = now.entered, now.left_cells - now.in_bays
-    for index in range(roads.destinations):
-        roads.arrived[index] = 0.0
-    for index in range(roads.arrival_count):
-        roads.arrived[roads.arrivals[2 * index + 1]] += roads.rows[roads.arrivals[2 * index]]
+    count_arrivals(roads)
 
 
 cdef class RoadEngine(Engine):
@@ -220,6 +237,7 @@ cdef class RoadEngine(Engine):
         self.arrays += make_agenda(&self.run.agenda, roads, LANES, threads)
         self.start_bundles()
         self.open_logs(state["log"], len(tables["work"]))
+        roads.endings = <Endings*>self.allocate(len(tables["work"]) * sizeof(Endings))
         for index in range(roads.first_node[roads.levels]):
             if has_no_schedule(roads.nodes + index):  # some are never taken
                 read_schedules(self.loop, roads.nodes + index, roads.node_states + index, 0.0)

@@ -1,5 +1,5 @@
 # What Python fills for the road engine. Flows are vehicles per unit of time; a cell's width times its density is
-# vehicles. The structs named ...State, and Gate, Line, Overflow, Parcel, Timer, Trace and Watch, change in a run.
+# vehicles. The structs named ...State, and Chain, Gate, Line, Overflow, Parcel, Timer, Trace and Watch, change.
 #
 # A link of level k takes 2^k steps of its own in each of the run's steps, and a node has the highest level of
 # its links. Links and nodes are sorted by level.
@@ -51,9 +51,8 @@ cdef struct LinkState:
     double vehicle_time  # the integral of the change in its vehicles, by the trapezoidal rule
     Stored vehicle_time_at_starts  # and from each step's start, as the scheme's fluxes are taken
     double last_open  # the last time at which its supply was more than a trickle
-    short held  # whether it could not send all that it wanted to in its last step
-    short calm  # whether its `Watch` has nothing to do, unless it is held
-    int has_parcels  # whether they need seeing to, even if no vehicle moves
+    int held  # whether it could not send all that it wanted to in its last step
+    int calm  # whether its `Watch` has nothing to do, unless it is held
     Stored stop_line  # with equipment: the greatest flow out of its bays and pockets
     double bay_reach  # the length of the queue in them
     double settled_in_bays  # `in_bays` at the end of its last step, which other nodes may read
@@ -301,7 +300,6 @@ cdef struct Overflow:
 
 cdef struct Leg:
     # The parcels of a link, of the queue at an origin, or of an exit: see parcels.pxd. The links come first.
-    double dust  # so few vehicles are round-off
     Index start  # in `rows`
     int slots  # in each of them: one for each stream
     int rows  # first those of its feeders' bays; then the parcels, in any order
@@ -312,24 +310,30 @@ cdef struct Leg:
     int stop_feeder
     int few  # beyond so many sealed parcels, a new one needs the `least` vehicles
     float least
-    int is_counted  # whether its moves have traces
-    int is_first  # whether trips set off onto it
-    int unused  # so that it fills a cache line
+    int unused
 
 
 cdef struct LegState:
-    double left  # vehicles, of the head's `size`
+    # All that a step needs in which no parcel ends or is sealed, constants too. It fills one cache line.
+    double left  # vehicles, of the head's `size`; 0 without a head
     double sealed  # in the parcels behind it
     double unsealed  # those that have entered since it last sealed
     double uncounted  # those that have left, but are not yet in the traces of its moves
-    Index parts  # in the pool: the plain fractions with which the head was split; NONE if it must be split again
-    int head  # a row, or NONE
-    int count  # of the sealed parcels, which are chained from the `first` to the `last`
-    int is_moving
-    int was_forced  # to seal, since the last regular time for it
     double size
     double in_open  # those of the unsealed that have been handed over
+    double dust  # so few vehicles are round-off
+    int parts  # in the pool: the plain fractions with which the head was split; NONE if it must be split again
+    unsigned char is_moving
+    unsigned char was_forced  # to seal, since the last regular time for it
+    unsigned char is_first  # whether trips set off onto it
+    unsigned char is_fork  # whether it has several moves
+
+
+cdef struct Chain:
+    # Which of a leg's rows is which.
+    int head  # or NONE
     int open
+    int count  # of the sealed parcels, which are chained from the `first` to the `last`
     int first
     int last
     int free  # the chain of rows that are empty again

@@ -27,6 +27,7 @@ GAUGE = np.asarray(<Gauge[:1]><Gauge*>&sample[0]).dtype
 OVERFLOW = np.asarray(<Overflow[:1]><Overflow*>&sample[0]).dtype
 LEG = np.asarray(<Leg[:1]><Leg*>&sample[0]).dtype
 LEG_STATE = np.asarray(<LegState[:1]><LegState*>&sample[0]).dtype
+CHAIN = np.asarray(<Chain[:1]><Chain*>&sample[0]).dtype
 PARCEL = np.asarray(<Parcel[:1]><Parcel*>&sample[0]).dtype
 MOVE = np.asarray(<Move[:1]><Move*>&sample[0]).dtype
 MOVE_STATE = np.asarray(<MoveState[:1]><MoveState*>&sample[0]).dtype

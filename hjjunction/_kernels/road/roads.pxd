@@ -5,9 +5,21 @@ from hjjunction._kernels.common.loop cimport Loop
 from hjjunction._kernels.common.scalar cimport Stored
 from hjjunction._kernels.road.recording.corners cimport Corners
 from hjjunction._kernels.road.records cimport (
-    Branch, Crossing, Equipment, Feed, Gate, Gauge, Group, Layout, Leg, LegState, Line, Link, LinkState, Move,
+    Branch, Chain, Crossing, Equipment, Feed, Gate, Gauge, Group, Layout, Leg, LegState, Line, Link, LinkState, Move,
     MoveState, Node, NodeState, Overflow, Parcel, Phase, Probe, Store, Timer, Trace, Turn, Watch, Zone
 )
+
+
+cdef enum:
+    BATCH = 256
+
+
+cdef struct Endings:
+    # Legs whose heads end in the step in hand, and the vehicles that have yet to be taken from them: see due.pxd.
+    Index count
+    int legs[BATCH]
+    int parts[BATCH]
+    double vehicles[BATCH]
 
 
 cdef struct Roads:
@@ -54,15 +66,17 @@ cdef struct Roads:
     const Move* moves
     const Branch* branches
     const Index* feeders
-    const Index* arrivals  # pairs of a place in `rows` and its destination
+    const Index* arrivals  # for each slot of each exit, the leg and the destination or NONE
     Index arrival_count
     Index destinations
     Index seal_every  # steps
     LegState* leg_states
+    Chain* chains  # by leg
     MoveState* move_states
     Parcel* parcels
     double* rows
     double* fractions
+    Endings* endings  # each thread has its own
     # State that lies in loop.values, after the densities.
     double* entered  # by road
     double* exited

@@ -67,6 +67,7 @@ cdef point_to_parcels(Roads* roads, state):
     roads.feeders = <Index*>to_read(state["feeders"], INDEX)
     roads.arrivals = <Index*>to_read(state["arrivals"], INDEX)
     roads.leg_states = <LegState*>to_write(state["leg_states"], types.LEG_STATE)
+    roads.chains = <Chain*>to_write(state["chains"], types.CHAIN)
     roads.move_states = <MoveState*>to_write(state["move_states"], types.MOVE_STATE)
     roads.parcels = <Parcel*>to_write(state["parcels"], types.PARCEL)
     roads.rows = <double*>to_write(state["rows"], DOUBLE)

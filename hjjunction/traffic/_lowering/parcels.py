@@ -6,7 +6,7 @@ import numpy as np
 
 from hjjunction._base.checks import Array, fits_in_memory
 from hjjunction._engine.tables import NONE, Records, indices, records
-from hjjunction._kernels.road.records import BRANCH, LEG, LEG_STATE, MOVE, MOVE_STATE, PARCEL
+from hjjunction._kernels.road.records import BRANCH, CHAIN, LEG, LEG_STATE, MOVE, MOVE_STATE, PARCEL
 from hjjunction._kernels.road.trips import slots
 from hjjunction.traffic._lowering.nodes import NodeTables
 from hjjunction.traffic._lowering.trip_nodes import TripNodes
@@ -46,17 +46,16 @@ class Parcels:
         storage, own = links["room"] + initial, self._legs[: legs.roads]
         few = np.clip(np.ceil(4 * storage / (capacities * dt * self.seal_every)) + 2, *_FEW)
         few = np.maximum(few * min(1.0, _BUDGET / max(2 * few @ own["slots"], 1.0)), _FEW[0]).astype(np.int64)
-        own["few"], own["least"], own["dust"] = few, storage / few, _DUST * dt * capacities
+        own["few"], own["least"], self._states["dust"][: legs.roads] = few, storage / few, _DUST * dt * capacities
         bays = self._bay_rows
         self._legs["rows"] = bays + 1
         own["rows"] += 2 * few + 2
         for leg, (_, vehicles) in trips.departures.items():
             self._legs["rows"][leg] += len(vehicles)
-            self._legs["dust"][leg] = 1e-13 * vehicles.sum()
+            self._states["dust"][leg] = 1e-13 * vehicles.sum()
         self._legs["first_parcel"] = self._legs["rows"].cumsum() - self._legs["rows"]
         self._parcels = records(PARCEL, int(self._legs["rows"].sum()))
-        blank = {"head": NONE, "parts": NONE, "free": NONE}
-        self._states = records(LEG_STATE, legs.count, open=bays, untouched=bays + 1, **blank)
+        self._chains = records(CHAIN, legs.count, head=NONE, open=bays, free=NONE, untouched=bays + 1)
         self._rows = self._allocate()
         for link in np.flatnonzero((initial > 0) & (own["slots"] > 0)).tolist():
             self._fill(link, np.zeros(1, int), initial[link, None, None])
@@ -87,7 +86,9 @@ class Parcels:
         self._legs = records(LEG, legs.count, first_feeder=by_target.starts, stop_feeder=by_target.sizes.cumsum())
         self._legs["first_move"][self._leg_of] = trips.first_move[:-1]
         self._legs["stop_move"][self._leg_of] = trips.first_move[1:]
-        self._legs["is_first"][self._leg_of[target[source >= legs.roads]]] = True
+        self._states = records(LEG_STATE, legs.count, parts=NONE)
+        self._states["is_fork"][self._leg_of] = trips.ways > 1
+        self._states["is_first"][self._leg_of[target[source >= legs.roads]]] = True
         self.fractions = np.zeros(sizes.sum())
         self.fractions[self._moves["fraction"][trips.first_move[:-1][trips.ways > 0]]] = 1.0
         # A row of the inflow that has no move still needs a way for its round-off.
@@ -129,14 +130,14 @@ class Parcels:
 
     def _fill(self, number: int, streams: Any, vehicles: Array) -> None:
         """Give a leg its first parcels, as rows of vehicles by stream."""
-        leg, state, count = self._legs[number], self._states[number], len(vehicles)
-        first, width = int(state["untouched"]), int(leg["slots"])
+        leg, chain, count = self._legs[number], self._chains[number], len(vehicles)
+        first, width = int(chain["untouched"]), int(leg["slots"])
         rows = self._rows[leg["start"] + first * width :][: count * width].reshape(count, width)
         rows[:, self._streams[self._first_slot[number] : self._first_slot[number + 1]].searchsorted(streams)] = vehicles
         parcels = self._parcels[leg["first_parcel"] + first :][:count]
         parcels["vehicles"], parcels["next"] = vehicles.sum(axis=1), first + 1 + np.arange(count)
-        state["first"], state["last"], state["untouched"] = first, first + count - 1, first + count
-        state["count"], state["sealed"] = count, vehicles.sum()
+        chain["first"], chain["last"], chain["untouched"] = first, first + count - 1, first + count
+        chain["count"], self._states["sealed"][number] = count, vehicles.sum()
 
     @property
     def leg_count(self) -> int:
@@ -149,19 +150,17 @@ class Parcels:
         moves["trace"], moves["bay"] = np.where(at_crossing, NONE, self._counts), self._queues
         kept = at_crossing & (moves["source"] < self._roads)
         moves["bay"][kept] = crossings["bays"][node["crossing"][kept]] + moves["turn"][kept]
-        self._legs["is_counted"][moves["source"]] = moves["trace"] != NONE
-        exits = self._legs[self._first_exit :]
-        first = exits["start"] + self._states["open"][self._first_exit :] * exits["slots"]
-        first_slots = self._first_slot[self._first_exit :]
-        places = np.repeat(first - first_slots[:-1], exits["slots"]) + np.arange(first_slots[0], first_slots[-1])
-        destinations = self._destinations[self._streams[first_slots[0] :]]
+        exits = np.repeat(np.arange(self._first_exit, self.leg_count), self._legs["slots"][self._first_exit :])
+        destinations = self._destinations[self._streams[self._first_slot[self._first_exit] :]]
+        self._states, self._chains = _aligned(self._states), _aligned(self._chains)
         return {
             "legs": self._legs,
             "moves": moves,
             "branches": self._branches,
             "feeders": self._feeders,
-            "arrivals": np.stack([places, destinations], axis=1)[destinations != NONE],
+            "arrivals": np.stack([exits, destinations], axis=1),
             "leg_states": self._states,
+            "chains": self._chains,
             "move_states": self._move_states,
             "parcels": self._parcels,
             "rows": self._rows,
@@ -201,15 +200,24 @@ class Parcels:
         old = self._legs.copy(), self._streams, self._rows
         self._lay_out(shares_now)
         self._rows = self._allocate()
-        slots.carry_over(self._states, *old, self._legs, self._streams, self._rows)
+        slots.carry_over(self._chains, *old, self._legs, self._streams, self._rows)
         return True
 
     def census(self, destinations: int) -> tuple[Array, Array]:
         """By destination: the vehicles on the roads, and those in the queues of origin, which hold all yet to come."""
-        own, in_bays, waiting = slots.census(self._states, self._legs, self._rows, self._queue_rows, self._bay_rows)
+        tables = self._states, self._chains, self._legs, self._rows, self._queue_rows, self._bay_rows
+        own, in_bays, waiting = slots.census(*tables)
         first_origin, first_exit = self._first_slot[[self._roads, self._first_exit]]
         destination = self._destinations[self._streams] + 1  # the plain traffic has none
         in_bays[:first_origin] += own[:first_origin]
         waiting[first_origin:first_exit] += own[first_origin:first_exit]
         on_roads, waiting = (np.bincount(destination, each, destinations + 1)[1:] for each in (in_bays, waiting))
         return on_roads.astype(float), waiting.astype(float)
+
+
+def _aligned(table: Records) -> Records:
+    """A copy that starts a cache line."""
+    space = np.empty(table.nbytes + 64, np.uint8)
+    copy: Records = space[-space.ctypes.data % 64 :][: table.nbytes].view(table.dtype)
+    copy[:] = table
+    return copy

@@ -13,7 +13,6 @@ from hjjunction._kernels.road.recording.queues cimport Densities, watch_queue
 from hjjunction._kernels.road.recording.traces cimport checked_tolerance
 from hjjunction._kernels.road.records cimport ENTERED, EXITED, ROAD_TRACES, Line, Link, LinkState
 from hjjunction._kernels.road.roads cimport Roads
-from hjjunction._kernels.road.trips.parcels cimport follow_parcels
 
 
 cdef struct Lines:
@@ -206,10 +205,6 @@ cdef inline void update_bundle(const Roads* roads, Bundle* bundle, int form, dou
     for lane in range(LANES):
         states[lane].demand, states[lane].wanted = lanes_of(&demand)[lane], lanes_of(&wish)[lane]
         states[lane].supply = lanes_of(&supply)[lane]
-    if roads.legs != NULL:
-        for lane in range(bundle.count):
-            follow_parcels(roads, bundle.links[lane], step)
-    for lane in range(LANES):
         states[lane].inflow = states[lane].outflow = 0.0
 
     if bundle.shows_ends:

@@ -13,7 +13,6 @@ from hjjunction._kernels.road.recording.queues cimport densities_of, watch_queue
 from hjjunction._kernels.road.recording.traces cimport follow, follow_tally, tally
 from hjjunction._kernels.road.records cimport ENTERED, EXITED, ROAD_TRACES, Equipment, Gauge, Line, Link, LinkState
 from hjjunction._kernels.road.roads cimport Roads
-from hjjunction._kernels.road.trips.parcels cimport follow_parcels
 
 
 cdef inline void count_at(const Roads* roads, const Link* link, const Gauge* gauge, const double* density,
@@ -92,8 +91,6 @@ cdef inline void update_link(const Roads* roads, Index index, double dt, double 
     offer_ends(&roads.loop, link, now, dt)
     if may_overflow(roads, index):
         offer_overflow(roads, index, dt)
-    if roads.legs != NULL:
-        follow_parcels(roads, index, dt)
     now.inflow, now.outflow, now.settled_in_bays = 0.0, 0.0, now.in_bays
     now.last_open = roads.t + dt if now.supply > 0.01 * f.extreme else now.last_open
     if roads.records:

@@ -35,7 +35,7 @@ cdef inline bint turns_like_head(const Roads* roads, const Leg* leg, Index row, 
         vehicles = roads.loop.pool[parts + move.turn] * streams[0] if move.is_plain else 0.0
         for index in range(move.first_branch + move.is_plain, move.stop_branch):
             vehicles += roads.branches[index].share * streams[roads.branches[index].slot]
-        if fabs(vehicles - size * roads.fractions[move.fraction]) > leg.dust:
+        if fabs(vehicles - size * roads.fractions[move.fraction]) > roads.leg_states[leg - roads.legs].dust:
             return False
     return True
 
@@ -48,8 +48,8 @@ cdef inline double vehicles_turning_alike(const Roads* roads, Index number, Inde
     cdef const Leg* leg = roads.legs + number
     cdef const Parcel* parcels = roads.parcels + leg.first_parcel
     cdef double vehicles = vehicles_alike(roads, number)
-    cdef Index _, row = roads.leg_states[number].first
-    for _ in range(roads.leg_states[number].count):
+    cdef Index _, row = roads.chains[number].first
+    for _ in range(roads.chains[number].count):
         if vehicles >= enough or not turns_like_head(roads, leg, row, parts):
             break
         vehicles, row = vehicles + parcels[row].vehicles, parcels[row].next

@@ -1,6 +1,6 @@
 # One step of a node, whatever its rule.
 
-from hjjunction._kernels.common.basics cimport Index, prefetch, smaller
+from hjjunction._kernels.common.basics cimport Index, smaller
 from hjjunction._kernels.common.loop cimport Loop
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.common.scalar cimport Real, Stored
@@ -10,7 +10,7 @@ from hjjunction._kernels.road.nodes.distribution cimport pass_distribution
 from hjjunction._kernels.road.nodes.routed cimport pass_routed
 from hjjunction._kernels.road.nodes.shares cimport pass_shares
 from hjjunction._kernels.road.nodes.simple cimport (
-    first_cells_demand, last_cells_supply, link_at, pass_entry, pass_exit, pass_through, port
+    first_cells_demand, last_cells_supply, link_at, pass_entry, pass_exit, pass_through
 )
 from hjjunction._kernels.road.nodes.turns cimport pass_turns
 from hjjunction._kernels.road.recording.traces cimport follow, follow_tally
@@ -84,7 +84,7 @@ cdef inline void update_node(const Roads* roads, Index index, Real* work) noexce
             break
         pass_vehicles(roads, node, now, t, span, work)
         t = now.until
-    if node.exit != NONE:
+    if node.exit != NONE and node.crossing != NONE:  # `count_arrivals` does not look into bays
         gather(roads, roads.legs + node.exit)
     if roads.records and node.inflow_traces != NONE:
         follow(roads, roads.lines + node.inflow_traces, node.inflow_traces, roads.gates[node.gate].demanded)
@@ -94,22 +94,3 @@ cdef inline void update_node(const Roads* roads, Index index, Real* work) noexce
                 follow_tally(roads, trace)
     if roads.records and node.crossing != NONE:
         follow_turns(roads, node)
-
-
-cdef inline void expect_nodes(const Roads* roads, const Index* nodes) noexcept nogil:
-    """Fetch what the next three need. Each stage reads what the one above it fetched a node earlier."""
-    cdef const Node* node = roads.nodes + nodes[2]
-    cdef Index way
-    prefetch(&node.kind)
-    prefetch(&node.parts)
-    prefetch(&node.exit)
-    prefetch(roads.node_states + nodes[2])
-    node = roads.nodes + nodes[1]
-    prefetch(roads.ports + node.ports)
-    prefetch(roads.loop.pool + max(node.parts, 0))
-    if node.gate != NONE:
-        prefetch(roads.gates + node.gate)
-        prefetch(roads.lines + max(node.inflow_traces, 0))
-    node = roads.nodes + nodes[0]
-    for way in range(node.ways_in + node.ways_out):
-        prefetch(port(roads, node, way))

@@ -15,7 +15,7 @@ def lay_out(
     branches: _Records,
 ) -> tuple[_Ids, _Ids]: ...
 def carry_over(
-    states: _Records,
+    chains: _Records,
     old_legs: _Records,
     old_streams: _Ids,
     old_rows: _Floats,
@@ -24,7 +24,12 @@ def carry_over(
     rows: _Floats,
 ) -> None: ...
 def census(
-    states: _Records, legs: _Records, rows: _Floats, queue_rows: NDArray[np.int64], bay_rows: NDArray[np.int64]
+    states: _Records,
+    chains: _Records,
+    legs: _Records,
+    rows: _Floats,
+    queue_rows: NDArray[np.int64],
+    bay_rows: NDArray[np.int64],
 ) -> _Floats: ...
 def update_shares(
     first: _Ids, start: _Shares, share: _Shares, current: _Ids, places: _Ids, branches: _Records, t: float

@@ -4,7 +4,7 @@ import numpy as np
 
 from hjjunction._kernels.common.basics cimport Index
 from hjjunction._kernels.common.records cimport NONE
-from hjjunction._kernels.road.records cimport Branch, Leg, LegState, Move
+from hjjunction._kernels.road.records cimport Branch, Chain, Leg, LegState, Move
 
 
 def lay_out(const Index[::1] first_of_stream, const int[::1] move_of_branch, const float[::1] shares, Leg[::1] legs,
@@ -49,7 +49,7 @@ def lay_out(const Index[::1] first_of_stream, const int[::1] move_of_branch, con
     return np.asarray(places), np.asarray(streams)
 
 
-def carry_over(const LegState[::1] states, const Leg[::1] old_legs, const int[::1] old_streams,
+def carry_over(const Chain[::1] chains, const Leg[::1] old_legs, const int[::1] old_streams,
                const double[::1] old_rows, const Leg[::1] legs, const int[::1] streams, double[::1] rows):
     """Copy the parcels into a layout that has all the old slots, and more."""
     cdef Index leg, row, old, slot, old_first = 0, first = 0
@@ -58,14 +58,14 @@ def carry_over(const LegState[::1] states, const Leg[::1] old_legs, const int[::
         for old in range(old_legs[leg].slots):
             while streams[first + slot] != old_streams[old_first + old]:
                 slot += 1
-            for row in range(states[leg].untouched):
+            for row in range(chains[leg].untouched):
                 rows[legs[leg].start + row * legs[leg].slots + slot] = old_rows[
                     old_legs[leg].start + row * old_legs[leg].slots + old]
         old_first, first = old_first + old_legs[leg].slots, first + legs[leg].slots
 
 
-def census(const LegState[::1] states, const Leg[::1] legs, const double[::1] rows, const Index[::1] queue_rows,
-           const Index[::1] bay_rows):
+def census(const LegState[::1] states, const Chain[::1] chains, const Leg[::1] legs, const double[::1] rows,
+           const Index[::1] queue_rows, const Index[::1] bay_rows):
     """The vehicles in each slot: in a leg's own parcels, in the bays before it, and in its first `queue_rows`.
 
     All must have been handed over.
@@ -74,8 +74,8 @@ def census(const LegState[::1] states, const Leg[::1] legs, const double[::1] ro
     cdef double[:, ::1] found = np.zeros((3, np.asarray(legs)["slots"].sum(dtype=np.int64)))
     cdef double part
     for leg in range(legs.shape[0]):
-        for row in range(states[leg].untouched):
-            part = states[leg].left / states[leg].size if row == states[leg].head else 1.0
+        for row in range(chains[leg].untouched):
+            part = states[leg].left / states[leg].size if row == chains[leg].head else 1.0
             for slot in range(legs[leg].slots):
                 found[<Index>(row < bay_rows[leg]) + <Index>(row < queue_rows[leg]), first + slot] += part * rows[
                     legs[leg].start + row * legs[leg].slots + slot]
