@@ -1,6 +1,7 @@
 """Seeded random problems, and small networks that several tests use."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 
 import hjjunction as hj
 from hjjunction import traffic as tr
+from hjjunction._base.errors import warnings_collected
+from hjjunction.traffic._routing.streams import Streams
 
 seeds = st.integers(0, 2**32 - 1)
 LANE = tr.Triangular(free_speed=72, capacity=2880, jam_density=200)
@@ -156,6 +159,26 @@ def random_trips(rng, nodes=6, roads=14, **options):
         network.ban_through(network.nodes[-1])
     if rng.random() < 0.5:
         network.set_rerouting(rng.choice([0.4, 1]), rng.uniform(3, 20), rng.choice([0.5, 1]))
+    return network
+
+
+def random_classes(rng, network):
+    """The network with vans and lorries among its trips, and with tolls, penalties and bans that leave them a way."""
+    network.add_class("van", rng.choice([1, 1.5]), rng.choice([None, 60]))
+    network.add_class("lorry", 2.5, rng.uniform(20, 200))
+    network.set_value_of_time(rng.choice([None, 100]))
+    network._travel.trips = [own._of_class([None, "van", "lorry"][rng.integers(3)]) for own in network.trips]
+    for road in _some(rng, network.roads, 0.5):
+        steps = {rng.uniform(0, 30): rng.uniform(0, 1), rng.uniform(35, 70): rng.uniform(0, 1)}
+        toll = [steps, hj.Periodic(steps, 75), rng.uniform(0, 1), rng.uniform(0, 1, 3)][rng.integers(4)]
+        network.set_toll(road, toll, [None, None, "van", "lorry"][rng.integers(4)])
+    for road in _some(rng, network.roads, 0.2):
+        network.set_penalty(road, rng.uniform(0, 20))
+    for road in _some(rng, network.roads, 0.3):
+        (twin := network.copy()).ban_class(road, "lorry")
+        with warnings_collected(), suppress(hj.InputError):
+            Streams(twin, 100.0, threads=1)
+            network = twin
     return network
 
 

@@ -71,6 +71,8 @@ def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame
             yield f"The run {run} ends in gridlock{days}, so its totals grow with its length."
     if (before.trips is None) != (after.trips is None):
         yield f"Only the run {'before' if before.trips else 'after'} keeps destinations, so trips are not compared."
+    if runs := [run for run, own in (("before", before), ("after", after)) if own.in_car_units]:
+        yield f"Totals and roads count car units {' and '.join(runs)}, in place of vehicles. Trips count vehicles."
     yield from _other_roads(before, after)
     if not all(drawings) and any(drawings):
         yield (

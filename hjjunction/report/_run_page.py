@@ -69,6 +69,10 @@ def _alerts(tables: RunTables) -> list[str]:
             f"{how_many(len(record.overflow), 'road[s]')} held more vehicles than fit, so that rings would not lock: "
             f"{record.descriptions.listed(sorted(record.overflow, key=record.overflow.__getitem__, reverse=True))}."
         )
+    if record.in_car_units:
+        found.append(
+            "Totals, roads and turns count car units, in place of vehicles. The table of trips counts vehicles."
+        )
     if record.trips is not None:
         total = tables.trips[["trips", "unfinished", "no_path"]].sum()
         for name, words in (("unfinished", "had not arrived by the end"), ("no_path", "have no path")):

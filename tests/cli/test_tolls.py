@@ -1,4 +1,4 @@
-"""Routes that ignore an import's tolls say so."""
+"""An import's tolls and distances reach every kind of route."""
 
 import pytest
 from click.testing import CliRunner
@@ -30,31 +30,41 @@ def tolled(tmp_path):
         return io.read_network(tmp_path / "tntp", **TNTP_UNITS, period=60, destinations=True).network
 
 
-def test_static_routes_keep_the_toll_and_say_nothing(tolled):
-    assert tr.simulate(tolled, 300)["1>2"].entered[-1] == 0
+def test_the_files_tolls_and_their_weight_are_the_networks(tolled):
+    assert (dict(tolled.tolls), tolled.value_of_time) == ({("1>2", None): 10}, pytest.approx(60))
 
 
 @pytest.mark.parametrize(
     "act",
     [
-        lambda network: tr.equilibrate(network, 300, dt=5, gap=10),
-        lambda network: tr.assign(network, {("1", "2"): 10}),
-        lambda network: (network.set_rerouting(0.5), tr.simulate(network, 10)),
-        lambda network: (network.clear_routes(), tr.simulate(network, 10)),
+        lambda network: tr.simulate(network, 300),
+        lambda network: tr.equilibrate(network, 300, dt=5).result,
+        lambda network: (network.set_rerouting(1, weight=1), tr.simulate(network, 300))[1],
+        lambda network: (network.set_rerouting(1, weight=1), tr.simulate(network, 300, scheme="vehicles"))[1],
+        lambda network: (network.clear_routes(), tr.simulate(network, 300))[1],
     ],
 )
-def test_routes_that_weigh_time_alone_warn_once(tolled, act):
-    with pytest.warns(hj.ModelWarning) as said:
-        act(tolled)
-    assert sum("counted tolls" in str(one.message) for one in said) == 1
+def test_nobody_pays_ten_minutes_to_save_one(tolled, act):
+    result = act(tolled)
+    assert result["1>2"].entered[-1] == 0 < result["1>3"].entered[-1]
+
+
+def test_distances_reach_dynamic_routes(tmp_path):
+    """The direct road is half a minute quicker, but 1 km longer."""
+    net = NET.replace("1 2 3600 1 1 0.15 4 0 10", "1 2 3600 3 1.5 0.15 4 0 0")
+    write_tntp(tmp_path / "tntp", net=net, trips=TRIPS, node=None)
+    with pytest.warns(hj.ModelWarning, match="to be assumed"):
+        city = io.read_network(tmp_path / "tntp", **TNTP_UNITS, period=60, destinations=True, distance_weight=2)
+    assert dict(city.network.penalties) == pytest.approx({"1>2": 360, "1>3": 120, "3>2": 120})
+    assert tr.equilibrate(city.network, 300, dt=5).result["1>2"].entered[-1] == 0
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flag", ["--routing=dynamic", "--informed=0.5"])
+@pytest.mark.parametrize("flag", ["--routing=dynamic", "--informed=1"])
 @pytest.mark.parametrize("source", [["tntp", "--length-unit=km", "--time-unit=min", "--period=60"], ["tolled.toml"]])
-def test_command_warns_of_the_files_and_of_their_scenario(tolled, tmp_path, monkeypatch, source, flag):
+def test_command_keeps_the_tolls_of_the_files_and_of_their_scenario(tolled, tmp_path, monkeypatch, source, flag):
     monkeypatch.chdir(tmp_path)
     io.write_scenario("tolled.toml", tolled)
-    ran = CliRunner().invoke(main, ["run", *source, flag, "--t-end=300", "--dt=5"])
+    ran = CliRunner().invoke(main, ["run", *source, flag, "--t-end=300", "--dt=5", "--out=out"])
     assert ran.exit_code == 0, ran.output
-    assert "counted tolls" in ran.output
+    assert io.read_result("out")["1>2"].entered[-1] == 0

@@ -9,6 +9,8 @@ cdef struct Clock:
     Index samples
     double spacing
     const double* times  # by row and sample: how long it takes a vehicle that comes then; 1e30 if it never leaves
+    const double* costs  # likewise: what is added up along a route, which may be more than the time, or something else
+    double lag  # a sample has the mean choices of one spacing, whose start is so many spacings before it
     const int* before  # likewise: the sample before it leaves, but not the last,
     const float* beyond  # and how far it is on the way to the next; at most 1
     const int* leg_row
@@ -32,12 +34,12 @@ cdef inline double later(const Clock* clock, const double* values, Index at) noe
 
 @cython.boundscheck(False)
 cdef inline Clock clock_of(arrays):
-    cdef const double[:, ::1] times = arrays.times
+    cdef const double[:, ::1] times = arrays.times, costs = arrays.costs
     cdef const int[:, ::1] before = arrays.before
     cdef const float[:, ::1] beyond = arrays.beyond
     cdef const int[::1] leg_row = arrays.leg_row, turn_row = arrays.turn_row
-    return Clock(samples=times.shape[1], spacing=arrays.spacing, times=&times[0, 0], before=&before[0, 0],
-                 beyond=&beyond[0, 0], leg_row=&leg_row[0], turn_row=&turn_row[0])
+    return Clock(samples=times.shape[1], spacing=arrays.spacing, times=&times[0, 0], costs=&costs[0, 0], lag=arrays.lag,
+                 before=&before[0, 0], beyond=&beyond[0, 0], leg_row=&leg_row[0], turn_row=&turn_row[0])
 
 
 @cython.boundscheck(False)

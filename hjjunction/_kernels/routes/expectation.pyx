@@ -3,6 +3,8 @@
 With p the chance of arriving, and e the expected time of those that do, times p:
 
     p(leg, t) = sum of share * p(next leg, t + time)      e(leg, t) = time * p(leg, t) + sum of share * e(next leg, ...)
+
+Where the clock has other costs than its times, e is of those. It is still the time that leads to the next leg.
 """
 
 import numpy as np
@@ -19,7 +21,7 @@ cdef enum:
 
 
 cdef void mean_shares(const Clock* clock, const Choices* choices, int branch, double* shares) noexcept nogil:
-    """Each sample has the mean over the spacing around it."""
+    """Each sample has the mean over one spacing."""
     cdef Index sample, change, last = choices.first[branch + 1] - 1
     cdef double begin = 0.0, end
     for sample in range(clock.samples):
@@ -27,7 +29,8 @@ cdef void mean_shares(const Clock* clock, const Choices* choices, int branch, do
     for change in range(choices.first[branch], last + 1):
         end = clock.samples
         if change < last:
-            end = smaller(choices.start[change + 1] / clock.spacing + 0.5, end)
+            end = smaller(choices.start[change + 1] / clock.spacing + clock.lag, end)
+            end *= choices.start[change + 1] > 0  # nobody follows a share that is replaced at t = 0
         sample = <Index>begin
         while sample < end:
             shares[sample] += choices.share[change] * (smaller(end, sample + 1) - larger(begin, sample))
@@ -39,13 +42,14 @@ cdef double go_back(const Clock* clock, int row, const double* length, const dou
                     ) noexcept nogil:
     """From p and e after a leg or a wait to those before it. Returns the greatest change in p."""
     cdef const double* times = clock.times + row * clock.samples
+    cdef const double* costs = clock.costs + row * clock.samples
     cdef Index sample, n = clock.samples
     cdef double chance, expected, change = 0.0
     for sample in range(n):
         chance = expected = 0.0
         if times[sample] < 1e30:
             chance = later(clock, after, row * n + sample)
-            expected = (times[sample] if length == NULL else length[0]) * chance
+            expected = (costs[sample] if length == NULL else length[0]) * chance
             expected += later(clock, after + n, row * n + sample)
         change = larger(change, fabs(chance - before[sample]))
         before[sample], before[n + sample] = chance, expected

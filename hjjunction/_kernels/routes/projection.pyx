@@ -1,6 +1,6 @@
 """One step towards dynamic equilibrium, for one destination. Choices hold from each sample to the next.
 
-The least time to go is      V(leg, t) = time(leg, t) + min over its turns of V(next leg, t + time(leg, t)).
+The least cost to go is      V(leg, t) = cost(leg, t) + min over its turns of V(next leg, t + time(leg, t)).
 """
 
 import numpy as np
@@ -117,7 +117,7 @@ cdef class Projection:
         if row < 0:
             return onward
         for sample in range(first, stop):
-            spare[sample] = self.clock.times[row + sample] + later(&self.clock, onward, row + sample)
+            spare[sample] = self.clock.costs[row + sample] + later(&self.clock, onward, row + sample)
         return spare
 
     cdef void find_least(self, const int[::1] order, double tolerance) noexcept nogil:
@@ -157,7 +157,7 @@ cdef class Projection:
             if (stale >> (low // self.block)) << (63 - (high + 1) // self.block + low // self.block):
                 updated |= bit
                 for sample in range(first, stop):
-                    least[sample] = clock.times[row + sample] + later(clock, at_end, row + sample)
+                    least[sample] = clock.costs[row + sample] + later(clock, at_end, row + sample)
             first, bit = stop, bit << 1
         return updated
 

@@ -75,6 +75,9 @@ cdef void apply(Town* town, const Change* change) noexcept nogil:
         change_lane(town, town.lanes + change.index, change.values, t)
     elif change.kind == ChangeKind.OF_PROGRAM:
         start_program(town, town.signals + change.index, <int>change.values[0], t)
+    elif change.kind == ChangeKind.OF_CHARGE:
+        town.charges[change.index] = change.values[0]
+        town.now.new_charges += 1
     elif change.kind == ChangeKind.OF_ROAD:
         road.time, road.is_closed = change.values[0], road.is_closed & 2 | (change.values[1] != 0)
     else:
@@ -149,6 +152,7 @@ cdef class Engine:
         town.signal_count, town.vehicle_count = len(arrays["signals"]), len(arrays["vehicles"])
         town.change_count = len(arrays["changes"])
         if town.rules.sampling:
+            town.charges = <float*>self.of("charges", FLOAT)
             search.first_into, search.into = <int*>self.of("first_into", INT), <int*>self.of("into", INT)
             search.first_goal, search.goals = <int*>self.of("first_goal", INT), <int*>self.of("goals", INT)
             search.ends, search.least = <int*>self.of("ends", INT), <float*>self.of("least", FLOAT)

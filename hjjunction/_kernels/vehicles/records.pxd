@@ -40,6 +40,7 @@ cpdef enum ChangeKind:
     OF_METER
     OF_ROAD
     OF_PROGRAM
+    OF_CHARGE
 
 
 cpdef enum Guide:  # how a vehicle finds its way
@@ -189,6 +190,7 @@ cdef struct Kind:
     double dawdling
     int lane  # that it sets off in, or NONE for the best
     int at_rest
+    int vehicle_class
 
 
 cdef struct Vehicle:
@@ -327,6 +329,7 @@ cdef struct Progress:
     int departed
     int changed
     int updates
+    int new_charges
     int informed  # how far the present update has come
     int searches
     double sampled_at
@@ -350,6 +353,7 @@ cdef struct Town:
     const int* switched
     const signed char* lights
     const Change* changes
+    float* charges  # by class and road: what a search adds for tolls and penalties, or NEVER for a ban
     Passage* passages
     Switch* switches
     uint64_t* heap

@@ -2,6 +2,7 @@
 #
 # A search is A*, led by a tree of the least times from each node to its goal. With informed drivers the trees are
 # those of the last update, and a search hardly leaves one. Otherwise they are those of empty roads, and are made once.
+# A goal belongs to one class, whose charges count with each road, and new charges make new trees.
 
 from libc.math cimport exp
 from libc.stdint cimport uint64_t
@@ -24,7 +25,7 @@ cdef struct Search:
     float* costs  # by turn, with the road that it leaves; NEVER if it is banned
     float* least  # by road: the least of those, but for the exit's
     float* trees  # by tree and node
-    int* tree_keys  # by tree: its goal, and the update that it is of
+    int* tree_keys  # by tree: its goal, and the prices that it is of
     int tree_count
     uint64_t* heap
     double* times  # by road, and one more for the goal
@@ -67,19 +68,22 @@ cdef inline void price_turns(const Town* town, Search* search) noexcept nogil:
                 search.least[road] = smaller(search.least[road], search.costs[turn])
 
 
-cdef inline const float* tree_of(const Town* town, Search* search, int goal) noexcept nogil:
+cdef inline const float* tree_of(const Town* town, Search* search, int goal, const float* charges) noexcept nogil:
     """Dijkstra's algorithm, backwards from a goal."""
     cdef int place = goal % search.tree_count, node, road, index, size = 0
+    cdef int prices = town.now.updates + town.now.new_charges
+    cdef float to_go
     cdef float* tree = search.trees + <long long>place * search.node_count
     cdef uint64_t key
-    if search.tree_keys[2 * place] == goal and search.tree_keys[2 * place + 1] == town.now.updates:
+    if search.tree_keys[2 * place] == goal and search.tree_keys[2 * place + 1] == prices:
         return tree
-    search.tree_keys[2 * place], search.tree_keys[2 * place + 1] = goal, town.now.updates
+    search.tree_keys[2 * place], search.tree_keys[2 * place + 1] = goal, prices
     for node in range(search.node_count):
         tree[node] = NEVER
     for index in range(search.first_goal[goal], search.first_goal[goal + 1]):
         road = search.goals[index]
-        size += lowers(search, tree, search.ends[2 * road], search.costs[town.first_turn[road + 1] - 1], size)
+        to_go = search.costs[town.first_turn[road + 1] - 1] + charges[road]
+        size += lowers(search, tree, search.ends[2 * road], to_go, size)
     while size:
         key, size = search.heap[0], size - 1
         pop(search.heap, size)
@@ -87,7 +91,8 @@ cdef inline const float* tree_of(const Town* town, Search* search, int goal) noe
         if key == key_of(tree[node], node):
             for index in range(search.first_into[node], search.first_into[node + 1]):
                 road = search.into[index]
-                size += lowers(search, tree, search.ends[2 * road], tree[node] + search.least[road], size)
+                to_go = tree[node] + search.least[road] + charges[road]
+                size += lowers(search, tree, search.ends[2 * road], to_go, size)
     return tree
 
 
@@ -107,9 +112,11 @@ cdef inline bint is_goal(const Search* search, int goal, int road) noexcept nogi
     return False
 
 
-cdef inline int find_way(Town* town, Search* search, int leg, int goal, int* route) noexcept nogil:
-    """Write the turns of the quickest way from a leg. Returns their number, which is 0 if there is none."""
-    cdef const float* tree = tree_of(town, search, goal)
+cdef inline int find_way(Town* town, Search* search, int leg, const Vehicle* car, int* route) noexcept nogil:
+    """Write the turns of the cheapest way from a leg. Returns their number, which is 0 if there is none."""
+    cdef int goal = car.goal
+    cdef const float* charges = town.charges + town.kinds[car.kind].vehicle_class * town.road_count
+    cdef const float* tree = tree_of(town, search, goal, charges)
     cdef int arrived = town.road_count, start = leg, turn, road, count = 0, number = town.now.searches + 1
     cdef long long size = 0
     cdef double so_far = 0.0, time, left
@@ -117,14 +124,14 @@ cdef inline int find_way(Town* town, Search* search, int leg, int goal, int* rou
     while True:
         for turn in range(town.first_turn[leg], town.first_turn[leg + 1]):
             road = town.turns[turn].road
-            if town.turns[turn].penalty >= NEVER / 2 or road == start:
+            if town.turns[turn].penalty >= NEVER / 2 or road == start or (road != NONE and charges[road] >= NEVER / 2):
                 continue
             if road == NONE:
                 road, left = arrived, 0.0 if is_goal(search, goal, leg) else NEVER
             elif is_goal(search, goal, road):
                 left = tree[search.ends[2 * road]]
             else:
-                left = search.least[road] + tree[search.ends[2 * road + 1]]
+                left = search.least[road] + charges[road] + tree[search.ends[2 * road + 1]]
             if left >= NEVER / 2 or search.seen[road] == -number:
                 continue
             time = so_far + (search.costs[turn] if town.rules.interval and leg < arrived else cost_of(town, turn))
@@ -140,7 +147,7 @@ cdef inline int find_way(Town* town, Search* search, int leg, int goal, int* rou
         leg = event_of(search.heap[0])
         if leg == arrived:
             break
-        so_far, search.seen[leg] = search.times[leg], -number
+        so_far, search.seen[leg] = search.times[leg] + charges[leg], -number
     while count == 0 or leg != start:
         route[count], count = search.came_by[leg], count + 1
         leg = town.source[route[count - 1]]
@@ -156,7 +163,7 @@ cdef inline bint reroute(Town* town, Search* search, Vehicle* car, bint keeps_tu
     if leg == NONE:
         return False
     route[0] = car.turn
-    count = find_way(town, search, leg, car.goal, route + keeps_turn)
+    count = find_way(town, search, leg, car, route + keeps_turn)
     if not count or not memcmp(route, town.routes + car.route, (count + keeps_turn) * sizeof(int)):
         return False
     car.route, car.turn = town.now.route_turns, route[0]

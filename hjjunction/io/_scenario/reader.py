@@ -23,8 +23,8 @@ from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
-_ROAD_KEYS = ("lanes", "density", "meter", "end_capacity", "capacity_drop", "street", "geometry")
-_TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "routes_counted_tolls")
+_ROAD_KEYS = ("lanes", "density", "meter", "end_capacity", "capacity_drop", "street", "geometry", "toll", "penalty")
+_TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "classes", "value_of_time")
 _LANE_SECTIONS = ("connections", "fleet", "controllers")
 _CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear", "onto_roundabout")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
@@ -192,7 +192,9 @@ def _scenario(document: dict[str, Any]) -> Scenario:
     for name, entry, key in _named(document, "detectors"):
         with _At(key):
             network.add_detector(name, **_keys(entry, ["road", "position"], ["interval"]))
+    _add_classes(document, network)
     _add_trips(document, network)
+    _add_routes(document, network)
     for name, entry, key in _named(document, "controllers"):
         with _At(key):
             _set_controller(network, name, _table(entry))
@@ -222,6 +224,10 @@ def _add_roads(document: dict[str, Any], network: tr.Network) -> None:
                 network.set_meter(name, _schedule(road["meter"]))
             if "end_capacity" in road:
                 network.set_end_capacity(name, road["end_capacity"])
+            if "toll" in road:
+                network.set_toll(name, _schedule(road["toll"]))
+            if "penalty" in road:
+                network.set_penalty(name, road["penalty"])
             if "capacity_drop" in road:
                 network.set_capacity_drop(name, road["capacity_drop"])
 
@@ -247,18 +253,32 @@ def _timetable(table: dict[str, Any], rows: Any, steps: Any) -> Timetable:
     return Timetable(steps, rows, chooses)
 
 
+def _add_classes(document: dict[str, Any], network: tr.Network) -> None:
+    network.set_value_of_time(document.get("value_of_time"))
+    for name, entry, key in _named(document, "classes"):
+        with _At(key):
+            table = _keys(entry, (), ["pce", "value_of_time", "banned", "tolls", "routes"])
+            network.add_class(name, table.get("pce", 1.0), table.get("value_of_time"))
+            for road in sequence(table.get("banned", []), "banned"):
+                network.ban_class(road, name)
+            for road, toll, place in _named(table, "tolls"):
+                with _At(place):
+                    network.set_toll(road, _schedule(toll), name)
+
+
 def _add_trips(document: dict[str, Any], network: tr.Network) -> None:
     for name, nodes, key in _named(document, "zones"):
         with _At(key):
             network.set_zone(name, nodes)
     for entry, key in _list(document.get("trips", []), "trips"):
         with _At(key):
-            is_listed, optional = "vehicles" in _table(entry), ["route", "start", "scale"]
+            is_listed, optional = "vehicles" in _table(entry), ["route", "start", "scale", "vehicle_class"]
             required = ["origin", "destination", "vehicles" if is_listed else "demand"]
             table = _keys(entry, required, optional + ["demand", "chooses"] * is_listed)
             rows: Any = read_rows(table["vehicles"], network._travel.fleet) if is_listed else None
             demand = _schedule(table["demand"]) if "demand" in table else flow_of(rows.tolist())
-            network.add_trips(table["origin"], table["destination"], demand, table.get("route"))
+            ends, own_class = (table["origin"], table["destination"]), table.get("vehicle_class")
+            network.add_trips(*ends, demand, table.get("route"), vehicle_class=own_class)
             trips, start = network._travel.trips[-1], None if "start" not in table else network._node(table["start"])
             if start is not None and start not in network._travel.members(trips.origin):
                 raise InputError(f"start = {start!r} is not a node of the origin {network._place_name(trips.origin)}.")
@@ -273,16 +293,20 @@ def _add_trips(document: dict[str, Any], network: tr.Network) -> None:
     with _At("no_through"):
         for node in sequence(document.get("no_through", []), "it"):
             network.ban_through(node)
-    network._travel.tolled = as_flag(document.get("routes_counted_tolls", False), "routes_counted_tolls")
     if "rerouting" in document:
         with _At("rerouting"):
             network.set_rerouting(**_keys(document["rerouting"], ["share"], ["interval", "weight"]))
-    if document.get("routes"):
+
+
+def _add_routes(document: dict[str, Any], network: tr.Network) -> None:
+    owners = [(None, document, ""), *((name, entry, f"{key}.") for name, entry, key in _named(document, "classes"))]
+    if any(owner.get("routes") for _, owner, _ in owners):
         reader = routes.RouteReader(network, _schedule)
-        for destination, entry, key in _named(document, "routes"):
-            with _At(key):
-                table = _keys(entry, (), routes.SECTIONS)
-                reader.add(destination, *(_table(table.get(section, {})) for section in routes.SECTIONS))
+        for name, owner, place in owners:
+            for destination, entry, key in _named(owner, "routes"):
+                with _At(place + key):
+                    table = _keys(entry, (), routes.SECTIONS)
+                    reader.add(destination, name, *(_table(table.get(section, {})) for section in routes.SECTIONS))
         network._travel.routes = reader.routes()
 
 

@@ -11,20 +11,23 @@ from hjjunction._base.errors import InputError
 from hjjunction._base.profiles import as_scheduled_amount, common_steps, steps_of
 from hjjunction.traffic._model.names import EXIT, by_road, check_known
 from hjjunction.traffic._model.network import Network
-from hjjunction.traffic._model.routes import Choices, Routes, ids, shares_of
+from hjjunction.traffic._model.routes import Choices, Goal, Routes, goal_of, ids, parts_of, shares_of
 from hjjunction.traffic._model.shares import check_sum
 from hjjunction.traffic._routing.legs import Legs
 
 SECTIONS = ("origins", "roads")
 
 
-def route_tables(network: Network) -> dict[str, Any]:
+def route_tables(network: Network, vehicle_class: str | None = None) -> dict[str, Any]:
     """By destination, section and origin or road: the one way on, or the share of each."""
     if network._travel.routes is None:
         return {}
     legs, tables = Legs.of(network, network._travel.routes.roads), {}
     sources, ways = legs.source.tolist(), [legs.way_out(turn) for turn in range(legs.source.size)]
-    for destination, choices in network._travel.routes.by_destination.items():
+    for goal, choices in network._travel.routes.by_destination.items():
+        destination, own_class = parts_of(goal)
+        if own_class != vehicle_class:
+            continue
         by_leg: dict[int, dict[str, Any]] = defaultdict(dict)
         starts, shares = choices.start.tolist(), choices.share.tolist()
         for turn, (first, stop) in zip(choices.turn.tolist(), pairwise(choices.first.tolist()), strict=True):
@@ -44,12 +47,12 @@ class RouteReader:
     def __init__(self, network: Network, schedule: Callable[[Any], Any]) -> None:
         """`schedule` reads one as the file has it."""
         self._network, self._legs, self._schedule = network, Legs.of(network), schedule
-        self._found: dict[str, Choices] = {}
+        self._found: dict[Goal, Choices] = {}
 
     def routes(self) -> Routes:
         return Routes.of(self._legs.roads, self._found)
 
-    def add(self, destination: str, origins: dict[str, Any], roads: dict[str, Any]) -> None:
+    def add(self, destination: str, vehicle_class: str | None, origins: dict[str, Any], roads: dict[str, Any]) -> None:
         network, legs = self._network, self._legs
         rows = [(legs.roads + legs.node_number[network._node(node)], node, row) for node, row in origins.items()]
         rows += [
@@ -71,7 +74,7 @@ class RouteReader:
         self._check_arrival(turns, destination)
         first = ids(np.cumsum([0, *(len(starts) for starts, _ in steps)]))
         start, share = (np.array([x for own in steps for x in own[part]], np.float32) for part in (0, 1))
-        self._found[network._place(destination)] = Choices(turns, first, start, share)
+        self._found[goal_of(network._place(destination), vehicle_class)] = Choices(turns, first, start, share)
 
     def _shares(self, shares: dict[str, Any], what: str) -> list[tuple[Any, Any]]:
         schedules = [as_scheduled_amount(self._schedule(share), what) for share in shares.values()]

@@ -64,6 +64,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         entry |= {"lanes": road.lanes, "density": road.density, "meter": network.meters.get(road.name)}
         entry["end_capacity"] = network.end_capacities.get(road.name)
         entry["capacity_drop"] = network.capacity_drops.get(road.name)
+        entry |= {"toll": network.tolls.get((road.name, None)), "penalty": network.penalties.get(road.name)}
         entry["street"] = network.streets.get(road.name)
         entry["geometry"] = network.geometry.get(road.name)
         roads[road.name] = _without(_plain(entry, f"Road {road.name!r}"), {"lanes": 1, "density": 0})
@@ -93,13 +94,23 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "zones": _plain(network.zones, ""),
         "banned_turns": _plain(list(network._travel.banned), ""),
         "no_through": list(network._travel.no_through),
-        "routes_counted_tolls": network._travel.tolled,
+        "value_of_time": _plain(network.value_of_time, ""),
+        "classes": {name: _class(network, name) for name in network.classes},
         "fleet": network._travel.fleet and _plain(fleet_table(network._travel.fleet), ""),
         "trips": [_trips(trips) for trips in network.trips],
         "rerouting": _plain(network.rerouting, ""),
         "routes": _plain(route_tables(network), ""),
     }
     return {key: value for key, value in document.items() if value}
+
+
+def _class(network: Network, name: str) -> dict[str, Any]:
+    entry = vars(network.classes[name]) | {
+        "banned": [road for road, own in network.class_bans if own == name],
+        "tolls": {road: toll for (road, own), toll in network.tolls.items() if own == name},
+        "routes": route_tables(network, name),
+    }
+    return _without(_plain(entry, f"Class {name!r}"), {"name": name, "pce": 1, "banned": [], "tolls": {}, "routes": {}})
 
 
 def _connections(network: Network) -> dict[str, Any]:
@@ -127,6 +138,7 @@ def _controller(controller: SignalController) -> dict[str, Any]:
 
 def _trips(trips: TripDemand) -> dict[str, Any]:
     entry = {"demand" if key == "profile" else key: value for key, value in trips._asdict().items()}
+    entry["vehicle_class"] = trips.vehicle_class
     if isinstance(timetable := trips.profile, Timetable):
         entry |= {"vehicles": row_texts(timetable.rows), "chooses": timetable.chooses or None}
         if timetable == flow_of(timetable.rows.tolist()):

@@ -114,6 +114,7 @@ class TripNodes(Traffic):
         legs, batches = self.legs, self.streams.batches
         order = np.lexsort((batches["stream"], batches["leg"]))
         origins, streams, profiles, scales = (batches[name][order] for name in ("leg", "stream", "profile", "scale"))
+        scales *= self.streams.pce[batches["destination"][order]]  # roads carry car units
         first, plain = (
             origins.searchsorted(np.arange(legs.count + 1)),
             legs.source[self.streams.streams[0].choices.turn],

@@ -75,6 +75,16 @@ class Tariff:
     def charges_change(self) -> bool:
         return bool(self.time_per_toll and self.starts.size > 1)
 
+    @property
+    def greatest_charges(self) -> float:
+        """Of all roads together."""
+        return float(self.charges(self._by_road(self.steps.max(axis=0))).sum())
+
+    def drives_like(self, other: "Tariff") -> bool:
+        times = np.union1d(self.starts, other.starts)
+        mine, theirs = (own.charges(own.tolls_at(times)) for own in (self, other))
+        return self.pce == other.pce and np.array_equal(self.banned, other.banned) and np.array_equal(mine, theirs)
+
     def charges(self, tolls: Array) -> Array:
         """Of any of the tolls below, whose last axis is the roads."""
         return np.asarray(self.penalties + self.time_per_toll * tolls)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,12 +11,21 @@ from hjjunction._base.checks import Array
 
 Ids: TypeAlias = NDArray[np.intc]
 Shares: TypeAlias = NDArray[np.float32]
+Goal: TypeAlias = str | tuple[str, str]  # a destination, with the class of those who go there if they have one
 
 QUANTA = 2.0**24  # shares are whole numbers of these, so that those of a leg sum to exactly 1
 
 
 def ids(values: ArrayLike) -> Ids:
     return np.ascontiguousarray(values, dtype=np.intc)
+
+
+def goal_of(destination: str, vehicle_class: str | None) -> Goal:
+    return destination if vehicle_class is None else (destination, vehicle_class)
+
+
+def parts_of(goal: Goal) -> tuple[str, str | None]:
+    return (goal, None) if isinstance(goal, str) else goal
 
 
 class Choices(NamedTuple):
@@ -55,11 +64,11 @@ class Routes:
     """They were found when the network had its first `roads` roads. Shares change only at `times`."""
 
     roads: int
-    by_destination: Mapping[str, Choices]
+    by_destination: Mapping[Goal, Choices]
     times: Array
 
     @classmethod
-    def of(cls, roads: int, by_destination: Mapping[str, Choices]) -> "Routes":
+    def of(cls, roads: int, by_destination: Mapping[Any, Choices]) -> "Routes":
         times = [np.unique(choices.start) for choices in by_destination.values() if not choices.is_steady]
         return cls(roads, by_destination, np.unique(np.concatenate([np.zeros(0), *times])))
 

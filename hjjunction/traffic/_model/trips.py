@@ -8,7 +8,7 @@ import numpy as np
 
 from hjjunction._base.checks import Array, check_fields, listed, non_negative, positive
 from hjjunction._base.display import ShortDict
-from hjjunction._base.errors import InputError, warn
+from hjjunction._base.errors import InputError
 from hjjunction._base.profiles import Schedule, scaled, steps_of
 from hjjunction.traffic._model.classes import Tariff, Tariffs, VehicleClass, tariff_from_steps
 from hjjunction.traffic._model.names import Turn
@@ -63,7 +63,7 @@ class _ClassDemand(TripDemand):
 
     vehicle_class: str = ""
 
-    def _replace(self, **changes: Any) -> Any:  # type: ignore[misc]
+    def _replace(self, **changes: Any) -> Any:
         return TripDemand(*self)._replace(**changes)._of_class(self.vehicle_class)
 
     def __eq__(self, other: object) -> bool:
@@ -105,7 +105,6 @@ class Travel:
     routes: Routes | None = None
     rerouting: Rerouting | None = None
     fleet: Fleet | None = None
-    tolled: bool = False  # whether the routes counted tolls or lengths, which the network does not hold
     classes: dict[str, VehicleClass] = field(default_factory=dict)
     value_of_time: float | None = None  # of the trips that have no class
     tolls: dict[tuple[str, str | None], Schedule] = field(default_factory=ShortDict)  # by road and class
@@ -115,13 +114,6 @@ class Travel:
     def members(self, place: str) -> tuple[str, ...]:
         """The nodes of an origin or a destination. A zone's name comes before that of a node."""
         return self.zones.get(place) or (place,)
-
-    def warn_of_tolls(self, who_does: str) -> None:
-        if self.tolled:
-            warn(
-                f"The import's routes counted tolls or lengths, but {who_does} not: only time counts, so roads with a "
-                "toll may get more traffic. To keep the tolls, run the import's own routes."
-            )
 
     @property
     def has_tariffs(self) -> bool:
@@ -155,6 +147,9 @@ class Travel:
             *((n, own.pce, own.value_of_time) for n, own in self.classes.items()),
         ]
         return {own[0]: tariff(*own) for own in classes}
+
+    def pce_of(self, trips: TripDemand) -> float:
+        return 1.0 if trips.vehicle_class is None else self.classes[trips.vehicle_class].pce
 
     def copy(self) -> "Travel":
         collections = {name: type(own)(own) for name, own in vars(self).items() if isinstance(own, (list, dict))}

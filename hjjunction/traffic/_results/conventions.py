@@ -188,6 +188,7 @@ _VARIABLES = {
     "pair_origin": ("index of the pair's origin", None),
     "pair_destination": ("index of the pair's destination", None),
     "lost_pair": ("index of the pair of a trip that has no path", None),
+    "lost_kind": ("index of the usual type of its class", None),
     "lost_depart": ("time at which it would have set off", "{s}"),
     "onset_program": ("program of a signal that follows its traffic, as plan_trace numbers it", None),
     "onset_stage": ("index of the phase or stage that began, or -1 for an all-red", None),

@@ -42,7 +42,7 @@ class DayTables(NamedTuple):
 
     roads: pd.DataFrame
     turns: pd.DataFrame
-    trips: pd.DataFrame | None
+    trips: dict[int | None, pd.DataFrame]  # by class, and with None for all
     road_cycles: _Cycles
     turn_cycles: _Cycles
 
@@ -76,7 +76,8 @@ def _tables(result: Result, start: float, end: float | None) -> DayTables:
     roads = roads.drop(columns=_OF_THE_ROAD, errors="ignore")
     moved = np.maximum(roads["entered"], roads["exited"])
     roads["weight"] = (roads["total_delay"] / roads["mean_delay"]).where(roads["mean_delay"] > 0, moved)
-    trips = None if record.trips is None else result._journeys.trip_table(*window)
+    classes = [] if record.trips is None else [None, *range(len(record.tariffs) * (len(record.tariffs) > 1))]
+    trips = {own: result._journeys.trip_table(*window, own) for own in classes}
     cycles = map(_cycles, cycle_queues(record, start, end))
     return DayTables(roads, result._turn_rows(*window), trips, *cycles)
 
@@ -202,11 +203,14 @@ class Days:
         order = pd.factorize(table.index.get_level_values("node"))[0].argsort(kind="stable")
         return self._like(with_units(graded, {"vehicles": "veh"}), table.iloc[order])
 
-    def trip_table(self, start: float = 0.0, end: float | None = None) -> pd.DataFrame:
+    def trip_table(
+        self, start: float = 0.0, end: float | None = None, *, vehicle_class: str | None = None
+    ) -> pd.DataFrame:
         """`hjjunction.traffic.Result.trip_table`, with errors."""
         self._first._trips("trip_table")
-        each = [day.trips for day in self._in(start, end) if day.trips is not None]
-        table = _means(each, dict.fromkeys(["mean_time", "free_time", "mean_delay"], "arrived"))
+        number = self._first._record.class_number(vehicle_class)
+        each = [day.trips.get(number, day.trips[None]) for day in self._in(start, end)]
+        table = _means(each, dict.fromkeys(["mean_time", "free_time", "mean_delay", "mean_toll"], "arrived"))
         return self._like(each[0], table, has_streets=False)
 
     def _in(self, start: float, end: float | None) -> list[DayTables]:

@@ -32,6 +32,10 @@ _CLOSE = 10  # samples before the end
 class Journeys:
     def __init__(self, record: Record, trips: TripRecord) -> None:
         self._record, self._trips, self._batches = record, trips, trips.batches
+        self._names = list(dict.fromkeys(trips.destinations))
+        place = {name: number for number, name in enumerate(self._names)}
+        self._places = np.array([place[name] for name in trips.destinations])  # the record has one for each class
+        self._classes = trips.classes[self._batches["destination"]]
 
     @cached_property
     def _legs(self) -> Legs:
@@ -49,10 +53,15 @@ class Journeys:
         return LegTimes(record, legs, turns, steps * record.dt, math.ceil(record.steps / steps) + 1)
 
     def _for_streams(
-        self, batches: Any, job: Callable[[Any, Array, Array], Any], goal: int = NONE, lengths: Array | None = None
+        self,
+        batches: Any,
+        job: Callable[[Any, Array, Array], Any],
+        goal: int = NONE,
+        lengths: Array | None = None,
+        clock: LegTimes | None = None,
     ) -> list[Any]:
         """The job gets batches of one stream, with p and e for each, as `Expectation` gives them."""
-        choices, clock = self._trips.followed.choices, self._clock
+        choices, clock = self._trips.followed.choices, clock or self._clock
         graph = LegGraph(self._legs, np.zeros(self._legs.source.size, np.intc))
         by_stream = Groups(self._batches["stream"][batches], len(choices))
 
@@ -73,7 +82,8 @@ class Journeys:
 
     def trip_time(self, origin: int, destination: int, depart: Array) -> Array:
         batches, trips = self._batches, self._trips
-        own = np.flatnonzero((batches["origin"] == origin) & (batches["destination"] == destination))
+        goes_there = self._places[batches["destination"]] == self._places[destination]
+        own = np.flatnonzero((batches["origin"] == origin) & goes_there)
         if not own.size:
             raise UnknownName(f"No trips go from {trips.origins[origin]!r} to {trips.destinations[destination]!r}.")
         own = own[batches["stream"][own] != NONE]
@@ -94,10 +104,11 @@ class Journeys:
         whole, arriving, time = np.sum(self._for_streams(own, weighed), axis=0)
         return np.asarray(np.where(arriving > 0.5 * whole, time / np.maximum(arriving, 1e-300), np.nan))
 
-    def _sums(
-        self, batches: Any, windows: list[tuple[float, float]], goal: int = NONE, lengths: Array | None = None
-    ) -> Array:
-        """By window: the trips of each batch that arrive, their total time, and those that arrive only just."""
+    def _sums(self, batches: Any, windows: list[tuple[float, float]], **measure: Any) -> Array:
+        """By window: the trips of each batch that arrive, their total time, and those that arrive only just.
+
+        `measure` is for `_for_streams`, and may put something else in the place of the time.
+        """
         by_window = {window: self._clock.departures(self._trips.profiles, *window) for window in set(windows)}
         weights = [by_window[window] for window in windows]
         found = np.zeros((len(windows), 3, self._batches.size))
@@ -109,15 +120,24 @@ class Journeys:
                 vehicles = by_profile[self._batches["profile"][own]] * self._batches["scale"][own, None]
                 sums[:, own] = [(vehicles * each).sum(axis=1) for each in (chance, time, only_just)]
 
-        self._for_streams(batches, add, goal, lengths)
+        self._for_streams(batches, add, **measure)
         return found
 
-    def trip_table(self, start: float, end: float) -> "pd.DataFrame":
+    def _tolls(self, batches: Any, start: float, end: float) -> Array:
+        """By batch, what those who arrive have paid."""
+        paid = np.zeros(self._batches.size)
+        for number, tariff in enumerate(self._record.tariffs.values()):
+            if tariff.has_tolls and (own := batches[self._classes[batches] == number]).size:
+                paid += self._sums(own, [(start, end)], clock=self._clock.of_tolls(tariff))[0, 1]
+        return paid
+
+    def trip_table(self, start: float, end: float, vehicle_class: int | None = None) -> "pd.DataFrame":
+        """The class is its place among the record's tariffs."""
         batches, trips, t_end = self._batches, self._trips, self._record.t_end
         has_path, destination = batches["stream"] != NONE, batches["destination"]
-        (arriving, time, doubtful), (ever_arriving, _, ever_doubtful) = self._sums(
-            np.flatnonzero(has_path), [(start, end), (0.0, t_end)]
-        )
+        is_wanted = np.ones(batches.size, bool) if vehicle_class is None else self._classes == vehicle_class
+        routed = np.flatnonzero(has_path & is_wanted)
+        (arriving, time, doubtful), (ever_arriving, _, ever_doubtful) = self._sums(routed, [(start, end), (0.0, t_end)])
         demanded = self._demanded(start, end)
         # The run knows exactly how many arrived at each destination. Who they are is estimated, and made to agree.
         count, unfinished = len(trips.destinations), np.maximum(demanded * has_path - arriving, 0.0)
@@ -134,13 +154,17 @@ class Journeys:
         weights = (demanded + 1e-100) * has_path
         columns = {"trips": demanded, "arrived": demanded * has_path - unfinished, "unfinished": unfinished}
         columns |= {"no_path": demanded * ~has_path, "mean_time": time, "free_time": free * weights}
-        table = self._by_pair(columns | {"arriving": arriving, "weights": weights})
-        arriving_by_pair, weights_by_pair = table.pop("arriving"), table.pop("weights")
-        table["mean_time"] /= arriving_by_pair.where(
+        columns |= {"arriving": arriving, "weights": weights, "paid": self._tolls(routed, start, end)}
+        table = self._by_pair(columns, is_wanted)
+        arriving_by_pair, weights_by_pair, paid = (table.pop(name) for name in ("arriving", "weights", "paid"))
+        arriving_by_pair = arriving_by_pair.where(
             np.minimum(arriving_by_pair, table["arrived"]) > 1e-9 * table["trips"]
         )
+        table["mean_time"] /= arriving_by_pair
         table["free_time"] /= weights_by_pair.where(weights_by_pair > 0)
         table["mean_delay"] = (table["mean_time"] - table["free_time"]).clip(lower=0.0)
+        if self._record.has_tolls:
+            table["mean_toll"] = paid / arriving_by_pair
         unit = self._record.units.time
         table.attrs["units"] = dict.fromkeys(["trips", "arrived", "unfinished", "no_path"], "veh")
         table.attrs["units"] |= dict.fromkeys(["mean_time", "free_time", "mean_delay"], unit)
@@ -149,7 +173,7 @@ class Journeys:
     def road_users(self, road: int, start: float, end: float) -> "pd.DataFrame":
         targets, choices = self._legs.target, self._trips.followed.choices
         takes_it = np.array([*((targets[own.turn] == road).any() for own in choices), False])  # NONE is the last
-        ((users, _, _),) = self._sums(np.flatnonzero(takes_it[self._batches["stream"]]), [(start, end)], road)
+        ((users, _, _),) = self._sums(np.flatnonzero(takes_it[self._batches["stream"]]), [(start, end)], goal=road)
         table = self._by_pair({"vehicles": users, "share": self._demanded(start, end)})
         table = table[table["vehicles"] > 1e-9 * table["share"]].copy()
         table["share"] = table["vehicles"] / table["share"]
@@ -173,15 +197,16 @@ class Journeys:
         )
         columns = {"demanded": demanded, "arrived": trips.final_arrived, "on_roads": trips.on_roads}
         columns |= {"waiting": trips.waiting, "no_path": no_path}
-        table = pd.DataFrame(columns, pd.Index(trips.destinations, name="destination"), copy=True)
+        sums = {name: np.bincount(self._places, own) for name, own in columns.items()}
+        table = pd.DataFrame(sums, pd.Index(self._names, name="destination"))
         table.attrs["units"] = dict.fromkeys(columns, "veh")
         return table
 
-    def _by_pair(self, columns: dict[str, Any]) -> "pd.DataFrame":
+    def _by_pair(self, columns: dict[str, Any], which: Any = slice(None)) -> "pd.DataFrame":
         import pandas as pd
 
-        trips, count = self._trips, len(self._trips.destinations)
-        pairs, pair = np.unique(self._batches["origin"] * count + self._batches["destination"], return_inverse=True)
-        names = [np.array(trips.origins, object)[pairs // count], np.array(trips.destinations, object)[pairs % count]]
+        batches, count = self._batches[which], len(self._names)
+        pairs, pair = np.unique(batches["origin"] * count + self._places[batches["destination"]], return_inverse=True)
+        names = [np.array(self._trips.origins, object)[pairs // count], np.array(self._names, object)[pairs % count]]
         index = pd.MultiIndex.from_arrays(names, names=["origin", "destination"])
-        return pd.DataFrame({name: np.bincount(pair, values) for name, values in columns.items()}, index)
+        return pd.DataFrame({name: np.bincount(pair, own[which]) for name, own in columns.items()}, index, dtype=float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hjjunction._base.checks import Array
 from hjjunction._engine.tables import NONE
+from hjjunction.traffic._model.classes import Tariff
 from hjjunction.traffic._model.free_flow import free_time
 from hjjunction.traffic._model.routes import Ids
 from hjjunction.traffic._results.driving import leaving_times
@@ -75,6 +76,34 @@ class LegTimes:
         place = np.minimum(np.arange(samples) + self.times / spacing, samples - 1)
         self.before = np.minimum(place.astype(np.intc), samples - 2)
         self.beyond = (place - self.before).astype(np.float32)
+        self.costs, self.lag = self.times, 0.5
+
+    def with_charges(self, tariff: Tariff) -> "LegTimes":
+        """A clock whose costs are a class's. It still advances by the times alone.
+
+        A choice holds for one spacing, and is judged at its end. So where tolls jump, each sample takes both its tolls
+        and its choices from the spacing before it.
+        """
+        if not tariff.has_charges:
+            return self
+        lag = 1.0 if tariff.charges_change else self.lag
+        return self._priced(self.times.copy(), tariff.charges(self._tolls(tariff, lag)), lag)
+
+    def of_tolls(self, tariff: Tariff) -> "LegTimes":
+        """A clock whose costs are the money that a class pays."""
+        return self._priced(np.zeros(self.times.shape), self._tolls(tariff, self.lag), self.lag)
+
+    def _tolls(self, tariff: Tariff, lag: float) -> Array:
+        """By sample, unless they never change, and by road."""
+        if tariff.starts.size == 1:
+            return tariff.tolls_at(np.zeros(1))
+        return tariff.mean_tolls(self.spacing * (np.arange(self.t.size + 1) - lag))
+
+    def _priced(self, costs: Array, more: Array, lag: float) -> "LegTimes":
+        roads, twin = np.flatnonzero(self.leg_row[: more.shape[1]] != NONE), copy.copy(self)
+        costs[self.leg_row[roads]] += more[:, roads].T
+        twin.costs, twin.lag = costs, lag
+        return twin
 
     def _is_hindered(self, legs: Legs) -> Any:
         record, timeline = self._record, self._record.timeline

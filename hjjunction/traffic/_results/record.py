@@ -28,7 +28,8 @@ from hjjunction.traffic._results.trip_record import TripRecord
 class Summary:
     """Totals at the end of a run, summed at every step.
 
-    ``demanded = entered + waiting`` and ``initial + entered = exited + on_roads``.
+    ``demanded = entered + waiting`` and ``initial + entered = exited + on_roads``. A fluid counts car units (pcu),
+    which differ from vehicles only where a :doc:`class </classes>` has a ``pce``.
 
     Attributes
     ----------
@@ -56,13 +57,14 @@ class Summary:
     total_distance: float
 
     _units = None  # of its run, which sets them. They are no field, so the fields are all numbers.
+    _counted = "veh"  # likewise
 
     def __repr__(self) -> str:
         return f"Summary({', '.join(f'{name}={value:.6g} {unit}'.rstrip() for name, value, unit in self._rows())})"
 
     def __str__(self) -> str:
         rows = (
-            (name, vehicle_count(value) if unit == "veh" else f"{value:,.1f}", unit)
+            (name, vehicle_count(value) if unit == self._counted else f"{value:,.1f}", unit)
             for name, value, unit in self._rows()
         )
         return "\n".join(f"{name:<18}{text:>16} {unit}".rstrip() for name, text, unit in rows)
@@ -72,9 +74,10 @@ class Summary:
 
     def _rows(self) -> list[tuple[str, float, str]]:
         units = self._units or UNITS["consistent"]
-        time, distance = (f"veh {unit}" for unit in (units.time, units.density.removeprefix("veh/")))
+        time, distance = (f"{self._counted} {unit}" for unit in (units.time, units.density.removeprefix("veh/")))
         own = {"total_travel_time": time, "total_delay": time, "total_distance": distance}
-        return [(name, value, own.get(name, "veh") if units.time else "") for name, value in asdict(self).items()]
+        rows = asdict(self).items()
+        return [(name, value, own.get(name, self._counted) if units.time else "") for name, value in rows]
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,12 +158,29 @@ class Record:
     tariffs: Tariffs  # empty if the network had no class, toll or penalty
 
     def __post_init__(self) -> None:
-        assign(self.summary, _units=self.units)
+        assign(self.summary, _units=self.units, _counted="pcu" if self.in_car_units else "veh")
         assign(
             self, **{name: ShortDict(getattr(self, name)) for name in ("positions", "geometry", "streets", "overflow")}
         )
         if self.gridlock:
             assign(self.gridlock, _in_words=self.descriptions.listed(self.gridlock.roads), _unit=self.units.time)
+
+    @property
+    def in_car_units(self) -> bool:
+        """Whether what its roads count is not vehicles. The trips are always counted in those."""
+        if self.scheme == "vehicles" or not self.tariffs or self.trips is None:
+            return False
+        return bool((np.array([own.pce for own in self.tariffs.values()])[self.trips.classes] != 1).any())
+
+    @property
+    def has_tolls(self) -> bool:
+        return any(own.has_tolls for own in self.tariffs.values())
+
+    def class_number(self, vehicle_class: Any) -> int | None:
+        """Its place among the tariffs. None stands for all trips, and "" for those that have no class."""
+        if vehicle_class is None or (isinstance(vehicle_class, str) and not vehicle_class):
+            return None if vehicle_class is None else 0
+        return list(self.tariffs).index(known_class(vehicle_class, self.tariffs))
 
     def tariff(self, vehicle_class: Any = None) -> Tariff:
         """Of a class that a user names, or of the trips that have none."""

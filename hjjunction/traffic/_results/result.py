@@ -332,7 +332,8 @@ class Result(Mapping[str, RoadResult]):
 
         The columns are ``origin``, ``destination``, ``type``, ``depart``, ``arrival``, ``time``, ``delay``,
         ``wait_to_enter``, ``stops``, ``distance`` and ``arrived``. For one that has not arrived, ``arrival`` is NaN,
-        and the others are up to the end of the run. With a `platoon`, a row stands for so many vehicles.
+        and the others are up to the end of the run. With a `platoon`, a row stands for so many vehicles. A network
+        with classes adds ``vehicle_class``, and one with tolls adds the ``toll`` that each has paid.
         """
         if not self._vehicles:
             raise InputError(
@@ -351,7 +352,8 @@ class Result(Mapping[str, RoadResult]):
     def arrived(self, destination: str) -> Array:
         """The trips that have ended at a destination, by saved time."""
         trips = self._trips("arrived")
-        return trips.arrived[:, _place(destination, trips.destinations, "destination")].copy()
+        name = trips.destinations[_place(destination, trips.destinations, "destination")]
+        return np.asarray(trips.arrived[:, [own == name for own in trips.destinations]].sum(axis=1))
 
     def trip_time(self, origin: str, destination: str, depart: ArrayLike | None = None) -> Any:
         """The mean time (s) of a pair's trips that set off at the times `depart`; by default at each of `t`.
@@ -364,16 +366,23 @@ class Result(Mapping[str, RoadResult]):
         times = self._t if depart is None else within(depart, 0.0, self.t_end, "The time of departure")
         return self._journeys.trip_time(*pair, np.asarray(times))[()]
 
-    def trip_table(self, start: float = 0.0, end: float | None = None) -> "pd.DataFrame":
+    def trip_table(
+        self, start: float = 0.0, end: float | None = None, *, vehicle_class: str | None = None
+    ) -> "pd.DataFrame":
         """One row for each (``origin``, ``destination``), for the trips that set off between two times (s).
 
         ``trips`` is the sum of those ``arrived`` by the end of the run, those ``unfinished``, and those with
         ``no_path``. ``mean_time`` (s) is of those that arrived, with the wait to enter. ``free_time`` is that of the
-        quickest route on empty roads, or of the given one, and ``mean_delay`` is the difference. For whole vehicles,
+        cheapest route on empty roads, or of the given one, and ``mean_delay`` is the difference. For whole vehicles,
         ``free_time`` is the mean of those that arrived, each alone on the route that it took.
+
+        It counts vehicles, of one `vehicle_class` or by default of all; ``""`` stands for those without a class. If the
+        network has tolls, ``mean_toll`` is what each of those that arrived has paid.
         """
         self._trips("trip_table")
-        return with_units(self._journeys.trip_table(*self._window(start, end)))
+        return with_units(
+            self._journeys.trip_table(*self._window(start, end), self._record.class_number(vehicle_class))
+        )
 
     def destination_table(self) -> "pd.DataFrame":
         """One row a destination, at the end: ``demanded = arrived + on_roads + waiting``, and ``no_path``."""
@@ -467,9 +476,11 @@ class Result(Mapping[str, RoadResult]):
             "speed": units.speed,
             "distance": units.density.replace("/", " "),
         }
-        return with_units(
-            described(table, self._record), {name: known[name] for name in known if name in (*table, table.index.name)}
-        )
+        known = {name: known[name] for name in known if name in (*table, table.index.name)}
+        table = with_units(described(table, self._record), known)
+        if self._record.in_car_units:
+            table.attrs["units"] = {name: unit.replace("veh", "pcu") for name, unit in table.attrs["units"].items()}
+        return table
 
     def to_xarray(self) -> "xr.Dataset":
         """The whole result as a Dataset, in the layout of a stored result."""

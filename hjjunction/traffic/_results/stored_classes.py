@@ -49,7 +49,8 @@ def read_classes(data: xr.Dataset) -> Tariffs:
     penalties, numbers = np.array(data["penalty"].values, float), read_rows(data, "class", "pce", "time_per_toll")
     return {
         name: tariff_from_steps(
-            *numbers[number],
+            pce=numbers[number][0],
+            time_per_toll=numbers[number][1],
             banned=banned[number] != 0,
             penalties=penalties,
             steady=np.array(steady[number], float),

@@ -21,6 +21,7 @@ def trip_variables(trips: TripRecord, hour: float) -> dict[str, Any]:
     variables: dict[str, Any] = {
         "origin_name": ("origin", text_array(trips.origins)),
         "destination_name": ("destination", text_array(trips.destinations)),
+        "destination_class": ("destination", trips.classes),
         "arrived": (("time", "destination"), trips.arrived),
         "batch_free_time": ("batch", np.nan_to_num(free_times)),
         "profile_steps": ("profile", np.array([starts.size for starts, _ in trips.profiles])),
@@ -56,6 +57,7 @@ def read_trips(data: xr.Dataset, hour: float) -> TripRecord:
     return TripRecord(
         origins=data["origin_name"].values.tolist(),
         destinations=data["destination_name"].values.tolist(),
+        classes=ids(data.get("destination_class", np.zeros(data.sizes["destination"]))),
         batches=batches,
         profiles=[(own, flow / hour) for own, flow in zip(starts, flows, strict=True)],
         arrived=np.array(data["arrived"].values, float),
@@ -72,6 +74,7 @@ def _check(data: xr.Dataset, batches: Any, choices: list[Choices]) -> None:
     ranges: list[tuple[Any, float, float]] = [(batches[name], *limit) for name, limit in limits.items()]
     ranges += [(data["branch_turn"].values, 0, legs.source.size), (data["branch_steps"].values, 1, np.inf)]
     ranges += [(data["branch_step_start"].values, 0, np.inf), (batches["leg"][batches["stream"] != NONE], 0, np.inf)]
+    ranges += [(np.asarray(data.get("destination_class", 0)), 0, data.sizes.get("class", 1))]
     if not all(((values >= low) & (values < high)).all() for values, low, high in ranges):
         raise Rearranged(
             "batch", "origin", "destination", "stream", "branch", why="the trips are not those of the roads stored"

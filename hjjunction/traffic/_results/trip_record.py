@@ -1,4 +1,4 @@
-"""What a run leaves of its trips, as plain data."""
+"""What a run leaves of its trips, as plain data. All of it counts vehicles, and not car units."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from hjjunction._base.checks import Array
 from hjjunction._engine.tables import Records
-from hjjunction.traffic._model.routes import Choices
+from hjjunction.traffic._model.routes import Choices, Ids
 
 
 class Followed(NamedTuple):
@@ -20,7 +20,8 @@ class Followed(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class TripRecord:
     origins: list[str]
-    destinations: list[str]
+    destinations: list[str]  # each once for every class that goes there
+    classes: Ids  # by destination, that class's place among the record's tariffs
     batches: Records  # as `Streams` has them
     profiles: list[tuple[Array, Array]]  # starts, and vehicles per short unit of time
     arrived: Array  # by saved time and destination

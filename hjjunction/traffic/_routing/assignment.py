@@ -1,5 +1,6 @@
 """From an origin-destination table to a network with inflows, exits and turning fractions."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
@@ -17,6 +18,7 @@ from hjjunction.traffic._model.names import as_flag
 from hjjunction.traffic._model.network import Network, descriptions_of, ruled_nodes, unconnected_turns
 from hjjunction.traffic._model.roads import checked_turn
 from hjjunction.traffic._model.trips import place_name
+from hjjunction.traffic._routing.by_class import ClassGraphs
 from hjjunction.traffic._routing.by_destination import DestinationGraph
 from hjjunction.traffic._routing.closures import Closures, Restrictions, restrictions
 from hjjunction.traffic._routing.equilibrium import LARGEST_POWER, USUAL_BPR, equilibrate, most_iterations
@@ -75,6 +77,9 @@ class Assignment:
         None with free-flow routing.
     iterations : int
         Those that the equilibrium took.
+    class_flows : dict
+        If any trips have a class: by class and road, the vehicles that take it. `flows`, `free_flow_time` and
+        `objective` are then in car units, and so are inflows and turning fractions.
     """
 
     network: Network
@@ -88,6 +93,7 @@ class Assignment:
     objective: float
     gap: float | None
     iterations: int
+    class_flows: dict[str | None, dict[str, float]] = field(default_factory=dict, kw_only=True)
     _closures: Closures = field(default_factory=Closures, kw_only=True)
     _zones: Mapping[str, Sequence[str]] = field(default_factory=dict, kw_only=True)
 
@@ -118,7 +124,7 @@ def assign(
 
     No route takes a road that events or a meter close for the whole period. Shorter closures, closed lanes, speed
     limits and meters count by their means over it. Each turn has the capacity of its own lanes, greens and gaps, and
-    its mean wait for green.
+    its mean wait for green. Each class keeps to its bans, and counts its tolls by their means over the departures.
 
     Parameters
     ----------
@@ -127,7 +133,8 @@ def assign(
         result; its inflows and turning fractions are replaced.
     trips : dict, list or DataFrame
         Vehicles in the whole period: ``{(origin, destination): trips}``, rows of
-        ``(origin, destination, trips)``, or a table with columns of those names.
+        ``(origin, destination, trips)``, or a table with columns of those names. A :doc:`class </classes>` may follow
+        the destination, or stand in a column ``vehicle_class``.
     routing : {"equilibrium", "free-flow"}
         Static user equilibrium, or the quickest routes on empty roads.
     period : float, optional
@@ -179,8 +186,6 @@ def assign(
         progress,
         thread_limit(None) if destinations else None,
     )
-    if table.counts.size:
-        network._travel.warn_of_tolls("assign does")
     if network._travel.trips:
         warn(f"The trips replace the {len(network._travel.trips):,} that the network had.")
     if replaced := [node.name for node in ruled_nodes(network) if node.inflow]:
@@ -217,7 +222,6 @@ def route(
     """
     network, given_bans = network.copy(), sorted(banned)
     network._travel.trips, network._travel.routes = [], None
-    network._travel.tolled = bool(trips.counts.size and np.any(costs.toll))
     banned = {*banned, *network._travel.banned, *never_green(network), *unconnected_turns(network)}
     no_through = {*no_through, *dead_ends(network)}
     given_costs, fluid = costs, pooled(network, flows=Flows())
@@ -230,15 +234,19 @@ def route(
     divided = turns.divided
     if network.connections:  # their lane groups change with the flows
         divided = divided | [road.lanes > 1 and network._is_connected(name) for name, road in network.roads.items()]
-    plain = RouteGraph(network, trips, banned, no_through, closures.throughout, np.flatnonzero(divided))
-    if routing == "equilibrium":
-        plain.expect_searches(most_iterations(tolerance) // 20)
-    graph: RouteGraph | DestinationGraph = plain
     if threads is not None:
         network._travel.banned |= dict.fromkeys(given_bans)
         network._travel.no_through |= dict.fromkeys(sorted(no_through))
-        searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network) + _CALLS * on_call)
-        graph = DestinationGraph(network, trips, plain, closures.throughout, searches, threads)
+    searches = (most_iterations(tolerance) + 1) * (1 + has_lanes(network) + _CALLS * on_call)
+
+    def graph_of(own: Trips, barred: Collection[str]) -> RouteGraph | DestinationGraph:
+        shut = closures.throughout.union(barred)
+        plain = RouteGraph(network, own, banned, no_through, shut, np.flatnonzero(divided))
+        if routing == "equilibrium":
+            plain.expect_searches(most_iterations(tolerance) // 20)
+        return plain if threads is None else DestinationGraph(network, own, plain, shut, searches, threads)
+
+    graph = ClassGraphs(network, trips, departures, graph_of)
     prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
 
@@ -276,22 +284,27 @@ def route(
         return dict(zip(network.roads, values.tolist(), strict=True))
 
     routed = routed_network(network, graph.loads, load, departures if threads is None else None, banned, no_through)
-    if isinstance(graph, DestinationGraph):
+    if threads is not None:
         graph.add_trips(routed, load, departures)
     on_empty_roads = free_times(fluid.roads.values(), network._units) + limits.slowing + limits.wait
     stranded = zip(trips.origins[~reached], trips.destinations[~reached], trips.counts[~reached], strict=True)
+    no_path = defaultdict[tuple[str, str], float](float)
+    for start, end, count in stranded:
+        no_path[trips.names[start], trips.names[end]] += float(count)
+    by_class = graph.flows(load) if trips.classes is not None else {}
     return Assignment(
         network=routed,
         flows=by_road(flows),
-        times=by_road(np.where(closed, np.inf, prices.mean_times(by_item) - given_costs.toll)),
+        times=by_road(np.where(closed, np.inf, prices.mean_times(by_item))),
         saturation=by_road(prices.saturation(by_item)),
         trips=float(trips.counts[reached].sum()),
         within_zones=trips.within_zones,
-        no_path={(trips.names[start], trips.names[end]): float(count) for start, end, count in stranded},
+        no_path=dict(no_path),
         free_flow_time=float((flows * on_empty_roads).sum()),
-        objective=prices.objective(by_item),
+        objective=prices.objective(by_item) + graph.charged(load),
         gap=gap,
         iterations=iterations,
+        class_flows={name: by_road(own) for name, own in by_class.items()},
         _closures=closures,
         _zones=dict(zip(trips.names, trips.zones, strict=True)),
     )
@@ -320,7 +333,7 @@ def _restricted(
         costs,
         free_time=costs.free_time + limits.slowing,
         capacity=costs.capacity * (limits.capacity * departures.duration) / network._units.long_time,
-        toll=costs.toll + limits.wait,
+        toll=limits.wait,
         penalty=_LAST_RESORT * costs.free_time.sum() * for_good,
     )
     return costs, turns, limits

@@ -21,6 +21,9 @@ class Loading(Protocol):
 
     def all_or_nothing(self, times: Array, waits: Array | None) -> Array: ...
 
+    def charged(self, load: Array) -> float:
+        """The time that its tolls and penalties are worth, which is linear in the load."""
+
 
 def most_iterations(tolerance: float) -> int:
     """The gap falls about as the square of the iterations."""
@@ -55,17 +58,22 @@ def _improving_loads(graph: Loading, costs: StaticCosts, load: Array) -> Iterato
         flows = costs.flows(load)
         times = costs.times(flows)
         quickest = graph.all_or_nothing(*costs.for_search(times))
-        total = dot(times, flows)
-        saving, driven = total - dot(times, costs.flows(quickest)), dot(times - costs.penalty, flows)
+        total = dot(times, flows) + graph.charged(load)
+        saving = total - _cost(graph, costs, times, quickest)
+        driven = dot(times - costs.penalty, flows) + graph.charged(load)
         yield load, max(saving / driven, 0.0) if driven > 0 else 0.0
         targets = [quickest, *earlier]
         weights = _conjugate_weights([costs.flows(each) - flows for each in targets], costs.slopes(flows), step)
         target = np.sum([weight * each for weight, each in zip(weights, targets, strict=True)], axis=0)
-        if dot(times, costs.flows(target)) >= total:  # not downhill, so start afresh
+        if _cost(graph, costs, times, target) >= total:  # not downhill, so start afresh
             target, earlier = quickest, []
-        step = _best_step(costs, flows, costs.flows(target) - flows)
+        step = _best_step(costs, flows, costs.flows(target) - flows, graph.charged(target) - graph.charged(load))
         load = (1 - step) * load + step * target
         earlier = [target, *earlier[:1]] if step < 1 - 1e-6 else []
+
+
+def _cost(graph: Loading, costs: StaticCosts, times: Array, load: Array) -> float:
+    return dot(times, costs.flows(load)) + graph.charged(load)
 
 
 def _conjugate_weights(directions: list[Array], slopes: Array, step: float) -> list[float]:
@@ -85,12 +93,12 @@ def _conjugate_weights(directions: list[Array], slopes: Array, step: float) -> l
     return [weight / sum(weights) for weight in weights]
 
 
-def _best_step(costs: StaticCosts, flows: Array, direction: Array) -> float:
-    """Where going further along the direction saves no more time. With an objective, that is where it is least."""
+def _best_step(costs: StaticCosts, flows: Array, direction: Array, charges: float) -> float:
+    """Where going further saves no more. With an objective, it is least there. A whole step adds the `charges`."""
     from scipy.optimize import brentq
 
     def derivative(step: float) -> float:
-        return dot(costs.times(flows + step * direction), direction)
+        return dot(costs.times(flows + step * direction), direction) + charges
 
     if derivative(1.0) <= 0:
         return 1.0

@@ -7,23 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hjjunction._base.checks import Array
+from hjjunction._base.errors import InputError
+from hjjunction._base.plurals import how_many
 from hjjunction._base.profiles import steps_of
 from hjjunction._engine.workers import Workers
 from hjjunction._kernels.routes.search import Searcher
+from hjjunction.traffic._model.classes import Tariff
 from hjjunction.traffic._model.free_flow import free_times
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.routes import Choices, Ids, ids, shares_of
 from hjjunction.traffic._routing.closures import METER_STEPS, road_state
-from hjjunction.traffic._routing.legs import LegGraph, Legs
+from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
 from hjjunction.traffic._routing.trips import USUAL_PERIOD
 
-# In units of the time of all roads together: so a U-turn is taken only for want of another way, and a closed road
+# In units of the cost of all roads together: so a U-turn is taken only for want of another way, and a closed road
 # only for want of a U-turn.
 _U_TURN, _CLOSED = 100.0, 1e4
 
 
 class Prices:
-    """The times of empty roads, under the limits that last for ever, and the roads that are closed for ever."""
+    """The times of empty roads, under the limits that last for ever, and the roads that are closed for ever.
+
+    Its own costs are times alone. A class adds its charges to them.
+    """
 
     def __init__(self, network: Network, legs: Legs, t_end: float = USUAL_PERIOD) -> None:
         """A meter that is a function is looked at until `t_end`."""
@@ -40,7 +46,9 @@ class Prices:
             capacity, _, slowing[legs.road_number[road]] = road_state(network.roads[road], events)
             closed[legs.road_number[road]] |= capacity == 0
         times = free_times(network.roads.values(), network._units, slowing)
-        self.u_turn, self._closure = _U_TURN * float(times.sum()), _CLOSED * float(times.sum())
+        self.tariffs = network._tariffs(t_end)
+        whole = float(times.sum()) + max(own.greatest_charges for own in self.tariffs.values())
+        self.u_turn, self._closure = _U_TURN * whole, _CLOSED * whole
         self.closed, self.free_times, self.free_costs = closed, legs.by_leg(times), self.costs(times, closed)
 
     def costs(self, times: Array, closed: Array) -> Array:
@@ -53,6 +61,31 @@ class Prices:
 
     def searchers(self, graph: LegGraph, threads: int) -> Workers[Searcher]:
         return Workers(lambda: Searcher(graph, self.u_turn), threads, graph.source.size)
+
+
+class ClassWays(NamedTuple):
+    """The turns that one class may take, and what each leg costs it on empty roads."""
+
+    tariff: Tariff
+    graph: LegGraph
+    free_costs: Array
+
+    @classmethod
+    def of(cls, tariff: Tariff, graph: LegGraph, prices: Prices, tolls: Array) -> "ClassWays":
+        """`graph` is that of all trips."""
+        legs = graph.legs
+        if tariff.banned.any():
+            graph = LegGraph(legs, ids(np.where(legs.by_leg(tariff.banned)[legs.target], BANNED, graph.kind)))
+        return cls(tariff, graph, prices.free_costs + legs.by_leg(tariff.charges(tolls)))
+
+
+def no_route_for(vehicle_class: str | None, origin: str, destination: str, pairs: int) -> InputError:
+    """The places are named as for a message."""
+    others = f", nor for {how_many(pairs - 1, 'other pair[s]')}" * (pairs > 1)
+    return InputError(
+        f"Class {vehicle_class!r} has no route from {origin} to {destination}{others}: each takes a road that is "
+        "banned to it. Lift a ban, or leave those trips out."
+    )
 
 
 class Departing(NamedTuple):

@@ -23,22 +23,25 @@ def start_from_static(network: Network, t_end: float, threads: int) -> None:
     starts, flows = starts[starts < t_end], np.maximum(flows[starts < t_end], 0.0) / network._units.long_time
     numbers, spans = {key: number for number, key in enumerate(profiles)}, np.diff(starts, append=t_end)
     profile, scale = np.array([numbers[id(trips.profile)] for trips in rows]), np.array([own.scale for own in rows])
-    counts, rates = (spans @ flows)[profile] * scale, flows @ np.bincount(profile, scale)
+    counts, units = (spans @ flows)[profile] * scale, scale * list(map(travel.pce_of, rows))
+    rates = flows @ np.bincount(profile, units)
     if not counts.sum() > 0:
         return
-    shares = dict(zip(starts.tolist(), (rates / counts.sum()).tolist(), strict=True))
+    shares = dict(zip(starts.tolist(), (rates / (spans @ rates)).tolist(), strict=True))
     departures = Departures(shares | {t_end: 0.0}, float(spans[rates > 0].sum()))
     zones = {name: travel.members(name) for trips in rows for name in trips[:2]}
-    trips = gather_trips([own.origin for own in rows], [own.destination for own in rows], counts, zones)
+    ends = [own.origin for own in rows], [own.destination for own in rows]
+    trips = gather_trips(*ends, counts, zones, classes=[own.vehicle_class for own in rows] if travel.classes else ())
     costs = bpr_costs(network, USUAL_BPR)
     routed = route(network, trips, costs, departures, "equilibrium", (), (), _GAP, False, threads).network
-    starting: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    starting: dict[tuple[str, str, str | None], dict[str, float]] = defaultdict(dict)
     for own in routed._travel.trips:
         if own.start is not None:
-            starting[own.origin, own.destination][own.start] = own.scale
+            starting[own.origin, own.destination, own.vehicle_class][own.start] = own.scale
     travel.routes, given, travel.trips = routed._travel.routes, travel.trips, []
     for own in given:
-        if (nodes := starting.get((own.origin, own.destination))) and not own.route and not own.start:
+        nodes = starting.get((own.origin, own.destination, own.vehicle_class))
+        if nodes and not own.route and not own.start:
             total = sum(nodes.values())
             travel.trips += [own._replace(start=node, scale=own.scale * part / total) for node, part in nodes.items()]
         else:

@@ -1,7 +1,7 @@
 """Trips between zones, and when they set off."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -31,7 +31,10 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True)
 class Trips:
-    """Trips between different zones, sorted by origin. `origins` and `destinations` index `names` and `zones`."""
+    """Trips between different zones, sorted by origin. `origins` and `destinations` index `names` and `zones`.
+
+    A pair is listed once for each class that it has. `classes` indexes `class_names`, and is None if no trip has one.
+    """
 
     names: list[str]
     zones: list[Sequence[str]]  # the nodes of each
@@ -40,6 +43,26 @@ class Trips:
     counts: Array
     within_zones: float
     timing: Timing | None = None
+    class_names: Sequence[str | None] = (None,)
+    classes: NDArray[np.intp] | None = None
+
+    def class_of(self, pair: int) -> str | None:
+        return None if self.classes is None else self.class_names[self.classes[pair]]
+
+    def by_class(self) -> Iterator[tuple[str | None, Any, "Trips"]]:
+        """Each class's name, its pairs, and its trips."""
+        if self.classes is None:
+            yield None, np.arange(self.counts.size), self
+            return
+        for number in np.unique(self.classes).tolist():
+            pairs, timing = np.flatnonzero(self.classes == number), self.timing
+            if timing is not None:
+                rows = self.classes[timing.pair] == number
+                timing = Timing(
+                    timing.spans, pairs.searchsorted(timing.pair[rows]), timing.span[rows], timing.counts[rows]
+                )
+            columns = self.origins[pairs], self.destinations[pairs], self.counts[pairs]
+            yield self.class_names[number], pairs, Trips(self.names, self.zones, *columns, 0.0, timing)
 
     def departures(self, usual: "Departures", given: bool) -> "Departures":
         """Those of all trips together. `given` says whether the user asked for the usual ones."""
@@ -70,14 +93,17 @@ def gather_trips(
     counts: Array,
     zones: Mapping[str, Sequence[str]],
     times: Array | None = None,
+    classes: Sequence[str | None] = (),
 ) -> Trips:
-    """Trips from three columns, and perhaps each row's (start, end). Pairs that repeat add up."""
+    """Trips from three columns, and perhaps each row's (start, end) and its class. Pairs that repeat add up."""
     names = list(dict.fromkeys([*origins, *destinations]))
     number = {name: index for index, name in enumerate(names)}
     start, end = (np.array([number[name] for name in column], dtype=np.intp) for column in (origins, destinations))
     travel = (start != end) & (counts > 0)
-    pairs, pair_of = np.unique(start[travel] * len(names) + end[travel], return_inverse=True)
-    start_of, end_of = np.divmod(pairs, max(len(names), 1))
+    kinds = {name: index for index, name in enumerate(dict.fromkeys([None, *classes]))}
+    kind = np.array([kinds[name] for name in classes], np.intp)[travel] if len(kinds) > 1 else 0
+    pairs, pair_of = np.unique((start[travel] * len(names) + end[travel]) * len(kinds) + kind, return_inverse=True)
+    start_of, end_of = np.divmod(pairs // len(kinds), max(len(names), 1))
     totals = np.bincount(pair_of, counts[travel], pairs.size).astype(float)
     timing = None
     if times is not None and pairs.size:
@@ -85,7 +111,8 @@ def gather_trips(
         rows, row = np.unique(pair_of * len(spans) + span.ravel(), return_inverse=True)
         timing = Timing(spans, *np.divmod(rows, len(spans)), np.bincount(row, counts[travel]).astype(float))
     within_zones = float(counts[start == end].sum())
-    return Trips(names, [zones[name] for name in names], start_of, end_of, totals, within_zones, timing)
+    members, class_of = [zones[name] for name in names], pairs % len(kinds) if np.any(kind) else None
+    return Trips(names, members, start_of, end_of, totals, within_zones, timing, list(kinds), class_of)
 
 
 def as_trips(trips: TripsLike, network: Network, zones: Mapping[Any, Any] | None, timed: bool = False) -> Trips:
@@ -93,10 +120,28 @@ def as_trips(trips: TripsLike, network: Network, zones: Mapping[Any, Any] | None
     members: Mapping[str, Sequence[str]] = {node: (node,) for node in network.nodes} | network._travel.zones
     members = members if zones is None else _as_zones(zones, network)
     kind = "node" if zones is None else "zone"
-    rows = trip_rows(trips, "trips")
+    rows, classes = _class_rows(trips, network) if network.classes else (trip_rows(trips, "trips"), [])
     origins, destinations = ([known(row[end], members, kind) for row in rows] for end in (0, 1))
     counts = [non_negative(count, f"The trips from {start!r} to {end!r}") for start, end, count in rows]
-    return gather_trips(origins, destinations, np.array(counts), members, _times(trips) if timed else None)
+    return gather_trips(origins, destinations, np.array(counts), members, _times(trips) if timed else None, classes)
+
+
+def _class_rows(trips: Any, network: Network) -> tuple[list[tuple[Any, ...]], list[str | None]]:
+    """A table may have a column of classes, and any other row may have one after its destination."""
+    if hasattr(trips, "itertuples"):
+        rows, names = trip_rows(trips, "trips"), trips.get("vehicle_class")
+        given = [] if names is None else names.astype(object).where(names.notna(), "").tolist()
+    else:
+        whole = _rows(trips, "trips")
+        given = [row[2] if len(row) == 4 else None for row in whole]
+        rows = trip_rows([row[:2] + row[3:] if len(row) == 4 else row for row in whole], "trips")
+    return rows, [None if isinstance(name, str) and not name else network._class(name) for name in given]
+
+
+def _rows(trips: Any, what: str) -> list[tuple[Any, ...]]:
+    if hasattr(trips, "items"):
+        return [(*pair, count) if isinstance(pair, tuple) else (pair, count) for pair, count in trips.items()]
+    return [sequence(row, f"Each row of {what}") for row in sequence(trips, what)]
 
 
 def _times(trips: Any) -> Array | None:
@@ -127,10 +172,8 @@ def trip_rows(trips: Any, what: str) -> list[tuple[Any, ...]]:
         if not set(named) <= set(trips.columns):
             raise InputError(f"{what} needs the columns origin, destination and trips, not {list(trips.columns)}.")
         rows = list(trips[named].itertuples(index=False, name=None))
-    elif hasattr(trips, "items"):
-        rows = [(*pair, count) if isinstance(pair, tuple) else (pair, count) for pair, count in trips.items()]
     else:
-        rows = [sequence(row, f"Each row of {what}") for row in sequence(trips, what)]
+        rows = _rows(trips, what)
     if wrong := [row for row in rows if len(row) != 3]:
         raise InputError(
             f"{what} must be {{(origin, destination): trips}} or rows of (origin, destination, trips), "

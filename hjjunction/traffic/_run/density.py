@@ -18,6 +18,7 @@ from hjjunction._kernels.road import kernel
 from hjjunction.traffic._lowering.grid import RoadGrid
 from hjjunction.traffic._lowering.roads import RoadTables
 from hjjunction.traffic._lowering.state import RoadState
+from hjjunction.traffic._model.routes import ids
 from hjjunction.traffic._results.gridlock import find_gridlock, on_rings
 from hjjunction.traffic._results.record import Gridlock, Record
 from hjjunction.traffic._results.timeline import Timeline
@@ -212,12 +213,13 @@ class RoadRun:
         return TripRecord(
             origins=streams.origins,
             destinations=streams.destinations,
+            classes=ids([list(streams.prices.tariffs).index(name) for name in streams.classes]),
             batches=streams.batches,
             profiles=trips.profiles,
-            arrived=self.tables.layout.split(self._history).arrived,
-            final_arrived=state.now.arrived.copy(),
-            on_roads=on_roads,
-            waiting=waiting,
+            arrived=self.tables.layout.split(self._history).arrived / streams.pce,
+            final_arrived=state.now.arrived / streams.pce,
+            on_roads=on_roads / streams.pce,
+            waiting=waiting / streams.pce,
             source=partial(_followed, streams, state.guidance, self._runner.threads),
         )
 

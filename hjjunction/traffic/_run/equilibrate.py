@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from hjjunction.traffic._model.units import quantity
 from hjjunction.traffic._results.leg_times import LegTimes, Untried
 from hjjunction.traffic._results.record import Record
 from hjjunction.traffic._results.result import Result
-from hjjunction.traffic._routing.legs import BANNED
+from hjjunction.traffic._routing.legs import BANNED, LegGraph
 from hjjunction.traffic._routing.pooling.pool import has_lanes
 from hjjunction.traffic._routing.rules import signals
 from hjjunction.traffic._routing.static_start import start_from_static
@@ -55,6 +56,7 @@ class Equilibrium:
         Its run.
     gap : float
         The time that drivers could save by changing their route alone, as a part of the least that they could take.
+        Tolls and penalties count as the time that they are worth.
     mean_time : float
         The mean time (s) of a trip, with the wait to enter. A small gap does not mean that this is small.
     gaps, mean_times : ndarray
@@ -87,6 +89,15 @@ class _Trial(NamedTuple):
     mean_time: float
     overflowed: bool
     network: Network
+
+
+class _Space(NamedTuple):
+    """The work space of one thread, for one class."""
+
+    searcher: Searcher
+    of_times: Expectation
+    of_costs: Expectation
+    projection: Projection
 
 
 def equilibrate(
@@ -132,8 +143,6 @@ def equilibrate(
     network = network.copy()
     grid = RoadGrid(as_fluid(network, t_end), t_end, dx, dt, controlled=False)
     travel = network._travel
-    travel.warn_of_tolls("equilibrate does")
-    travel.tolled = False
     if travel.routes is None:
         start_from_static(network, t_end, threads)
     if wide := sorted({own.origin for own in travel.trips if len(travel.members(own.origin)) > 1 and not own.route}):
@@ -265,30 +274,37 @@ def _improve(
     clock = LegTimes(record, legs, wanted, interval, samples, untried)
     departures = clock.departures(record.trips.profiles, 0.0, record.t_end)
 
-    def improve(space: tuple[Searcher, Expectation, Projection], job: Any) -> tuple[Array, Choices | None]:
-        (searcher, expectation, projection), (stream, own) = space, job
+    def improve(space: _Space, job: Any) -> tuple[Array, Choices | None]:
+        (stream, own), ways = job, streams.ways_to(job[0].destination)
         origins, place = np.unique(batches["leg"][own], return_inverse=True)
         vehicles = departures[batches["profile"][own]] * batches["scale"][own, None]
-        chance, time = expectation.of(stream.choices, ids(origins), tolerance=1e-7)
-        taken = (vehicles * (time / np.maximum(chance, 1e-6))[place]).sum()
+
+        def total_of(expectation: Expectation) -> float:
+            chance, cost = expectation.of(stream.choices, ids(origins), tolerance=1e-7)
+            return float((vehicles * (cost / np.maximum(chance, 1e-6))[place]).sum())
+
+        time = total_of(space.of_times)
         if stream.kind != HABITUAL:
-            return np.array([vehicles.sum(), taken, 0.0, 0.0]), None
-        searcher.search_all(prices.free_costs, streams.exits[stream.destination])
-        _, u_turns, order = searcher.sums(prices.free_times)
+            return np.array([vehicles.sum(), time, 0.0, 0.0]), None
+        cost = total_of(space.of_costs) if ways.tariff.has_charges else time
+        space.searcher.search_all(ways.free_costs, streams.exits[stream.destination])
+        _, u_turns, order = space.searcher.sums(prices.free_times)
         last_start = int(np.flatnonzero(vehicles.any(axis=0)).max(initial=0))
-        least, better = projection.improve(stream.choices, ids(origins), last_start, order, u_turns, steps)
-        return np.array([vehicles.sum(), taken, taken, (vehicles * least[place]).sum()]), Choices(*better)
+        least, better = space.projection.improve(stream.choices, ids(origins), last_start, order, u_turns, steps)
+        return np.array([vehicles.sum(), time, cost, (vehicles * least[place]).sum()]), Choices(*better)
 
-    def make_space() -> tuple[Searcher, Expectation, Projection]:
-        return Searcher(graph, prices.u_turn), Expectation(graph, clock), Projection(graph, clock)
+    def make_space(own: LegGraph, priced: LegTimes) -> _Space:
+        expectations = Expectation(own, clock), Expectation(own, priced)
+        return _Space(Searcher(own, prices.u_turn), *expectations, Projection(own, priced))
 
-    jobs = streams.with_batches()
-    answers = Workers(make_space, threads, graph.source.size * 20).map(improve, jobs)
-    trips, total, taken, least = sum((sums for sums, _ in answers), np.zeros(4)).tolist()
-    found = {
-        streams.destinations[stream.destination]: choices
-        for (stream, _), (_, choices) in zip(jobs, answers, strict=True)
-        if choices is not None
-    }
+    jobs, sums, found = streams.with_batches(), np.zeros(4), {}
+    for ways, places in streams.by_class([stream.destination for stream, _ in jobs]):
+        spaces = partial(make_space, ways.graph, clock.with_charges(ways.tariff))
+        answers = Workers(spaces, threads, graph.source.size * 20).map(improve, [jobs[place] for place in places])
+        for place, (more, choices) in zip(places, answers, strict=True):
+            sums += more
+            if choices is not None:
+                found[streams.goals[jobs[place][0].destination]] = choices
+    trips, total, taken, least = sums.tolist()
     gap, mean_time = max(taken / least - 1, 0.0) if least else 0.0, total / trips if trips else 0.0
     return gap, mean_time, Routes.of(legs.roads, found)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hjjunction._base.checks import Array
 from hjjunction._kernels.routes.search import Searcher
 from hjjunction.traffic._lowering.grid import RoadGrid
 from hjjunction.traffic._lowering.roads import RoadTables
 from hjjunction.traffic._lowering.state import RoadState
+from hjjunction.traffic._model.classes import Tariff
 from hjjunction.traffic._model.routes import Choices, Ids, Shares, ids
 from hjjunction.traffic._routing.streams import INFORMED, Streams
 from hjjunction.traffic._run.outlook import Outlook
@@ -54,15 +56,17 @@ class Guidance:
             self._updates += 1
         costs, weight = self._outlook.costs(grid, tables, state, t), self._rerouting.weight
         on_the_way = np.add(*parcels.census(len(streams.destinations)))
+        by_class = {name: _with_charges(costs, own.tariff, t * (1 + 3e-7)) for name, own in streams.ways.items()}
 
         def reroute(searcher: Searcher, stream: int) -> tuple[Ids, Shares, Shares]:
-            exits = streams.exits[streams.streams[stream].destination]
-            return searcher.reroute(costs, exits, parcels.turns[stream], parcels.shares(stream), weight)
+            goal = streams.streams[stream].destination
+            own, exits = by_class[streams.classes[goal]], streams.exits[goal]
+            return searcher.reroute(own, exits, parcels.turns[stream], parcels.shares(stream), weight)
 
         is_sought = on_the_way > 1e-9 * on_the_way.sum() + 1e-9  # by destination
         active = [stream for stream in self._informed if is_sought[streams.streams[stream].destination]]
         changed = {}
-        answers = streams.prices.searchers(streams.graph, threads).map(reroute, active)
+        answers = streams.search(reroute, active, [streams.streams[own].destination for own in active], threads)
         for stream, (turns, shares, before) in zip(active, answers, strict=True):
             if (moved := shares != before).any():
                 changed[stream] = turns, shares
@@ -75,6 +79,12 @@ class Guidance:
             _with_changes(stream.choices, self._changes[number]) if self._changes.get(number) else stream.choices
             for number, stream in enumerate(streams.streams)
         ]
+
+
+def _with_charges(costs: Array, tariff: Tariff, t: float) -> Array:
+    """Drivers see the tolls of the moment. The roads come first among the costs."""
+    charges = tariff.charges(tariff.tolls_at(t))
+    return np.append(costs[: charges.size] + charges, costs[charges.size :])
 
 
 def _with_changes(first: Choices, changes: list[tuple[float, Ids, Shares, Shares]]) -> Choices:

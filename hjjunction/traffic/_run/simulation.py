@@ -211,8 +211,9 @@ class Simulation:
     def arrived(self, destination: str) -> float:
         """The trips that have ended at a destination so far."""
         trips = self._run.tables.trips
-        names = trips.streams.destinations if trips else []
-        return float(self._run.state.now.arrived[names.index(known(destination, dict.fromkeys(names), "destination"))])
+        names, pce = (trips.streams.destinations, trips.streams.pce) if trips else ([], 1.0)
+        destination = known(destination, dict.fromkeys(names), "destination")
+        return float((self._run.state.now.arrived / pce)[[own == destination for own in names]].sum())
 
     def queue(self, road: str, to: str | None = None) -> float:
         """The vehicles that are queued on a road now, or those of them that will turn into the road `to`.

@@ -20,7 +20,10 @@ def warn_if_slower(result: Result, mean_time: float, first_mean_time: float) -> 
     """Of the run, in either scheme, of an equilibrium with these mean trip times at its end and at its start."""
     if mean_time > _SLOWER * first_mean_time:
         last, first = (quantity(own, result._record.units.time) for own in (mean_time, first_mean_time))
-        cause = displaced_queues(result) or "Each driver takes the quickest route, whatever that costs the others."
+        usual = "Each driver takes the quickest route, whatever that costs the others."
+        if any(own.has_charges for own in result._record.tariffs.values()):
+            usual = "Each driver takes the cheapest route, and may give up time to avoid a toll or a penalty."
+        cause = displaced_queues(result) or usual
         warn(f"The mean trip takes {last} on these routes, but {first} on those at the start. {cause}")
 
 

@@ -97,6 +97,9 @@ def record_of(
     metered = np.unique(town.changes["index"][town.changes["kind"] == OF_METER]).tolist()
     meters = {road: changes_of(town.changes, OF_METER, road) for road in metered} | meters
     vehicles, remaining, on_road = _vehicles(run, lanes, turns, pair)
+    types = ["", *(str(kind.name) for kind in (network._travel.fleet.kinds if network._travel.fleet else ()))]
+    lost = records(plain.LOST, run.day.lost_batch.size, pair=pair[run.day.lost_batch], depart=run.day.lost_depart)
+    lost["kind"] = town.demand.batches["vehicle_class"][run.day.lost_batch] * len(types)
     log = Log(
         t_end=t_end,
         platoon=platoon,
@@ -111,13 +114,14 @@ def record_of(
         turns=turns,
         metered=np.array(sorted(meters), np.intc),
         stops=_stops(run, meters),
-        kinds=["", *(str(kind.name) for kind in (network._travel.fleet.kinds if network._travel.fleet else ()))],
+        kinds=types * len(town.demand.tariffs),
+        classes=town.kinds["vehicle_class"].copy(),
         sizes=town.kinds["size"].copy(),
         nodes=town.legs.nodes,
         origins=list(map(str, town.demand.origins)),
         destinations=list(map(str, town.demand.destinations)),
         pairs=pairs,
-        lost=records(plain.LOST, run.day.lost_batch.size, pair=pair[run.day.lost_batch], depart=run.day.lost_depart),
+        lost=lost,
         switches=run.in_use("switches").copy(),
         signals=partial(_plans, network.copy(), programs, run.sources) if (programs := _programs(run)) else {},
     )

@@ -134,10 +134,13 @@ class VehicleRun(Running):
         return arrays | (self._for_searches() if demand.searches else {})
 
     def _for_searches(self) -> dict[str, Any]:
-        """Only the goals that somebody has keep a number."""
+        """Only the goals that somebody has keep a number, and each has one for every class that goes there."""
         legs, demand, vehicles = self.town.legs, self.town.demand, self.day.vehicles
         guided = np.flatnonzero(vehicles["guide"] != int(Guide.KEEPS))
-        goals, vehicles["goal"][guided] = np.unique(vehicles["goal"][guided], return_inverse=True)
+        keys = (
+            vehicles["goal"][guided] * len(demand.tariffs) + self.town.kinds["vehicle_class"][vehicles["kind"][guided]]
+        )
+        goals, vehicles["goal"][guided] = np.unique(keys, return_inverse=True)
         network, places = self.town.network, len(demand.destinations)
         ends = [
             [goal - places]
@@ -147,7 +150,7 @@ class VehicleRun(Running):
                 for node in network._travel.members(demand.destinations[goal])
                 for road in network.incoming(node)
             ]
-            for goal in goals.tolist()
+            for goal in (goals // len(demand.tariffs)).tolist()
         ]
         informed = np.flatnonzero(vehicles["guide"] == int(Guide.INFORMED))
         trees = max(min(goals.size, _TREES // len(legs.nodes)), 1)
@@ -159,6 +162,7 @@ class VehicleRun(Running):
             "goals": ids([road for own in ends for road in own]),
             "first_goal": ids(np.cumsum([0, *map(len, ends)])),
             "informed": ids(informed[vehicles["goal"][informed].argsort(kind="stable")]),
+            "charges": self.town.charges(),
             "costs": np.zeros(legs.source.size, np.float32),
             "trees": np.empty((trees, len(legs.nodes)), np.float32),
             "tree_keys": np.full((trees, 2), NONE, np.intc),

@@ -10,6 +10,7 @@ from hjjunction._engine.tables import NONE, Records, joined, records
 from hjjunction._kernels.vehicles.engine import draw_routes
 from hjjunction._kernels.vehicles.records import BRANCH, KIND, STEP, VEHICLE, Guide
 from hjjunction.traffic._lowering.schedules import RunTables
+from hjjunction.traffic._model.classes import Tariffs
 from hjjunction.traffic._model.routes import Choices, Ids, ids
 from hjjunction.traffic._model.timetables import BEST_LANE, COUNT, END, IS_RANDOM, MIX, START, Fleet, Kind, Timetable
 from hjjunction.traffic._routing.groups import Groups
@@ -70,6 +71,10 @@ def draw_day(
     if fleet := demand.network._travel.fleet:
         _draw_drivers(vehicles, np.append(np.full(first, NONE), mix[order]), fleet, chance, is_even)
     own = ids(np.append(np.full(first, NONE), batch[order]))
+    if len(demand.tariffs) > 1:
+        classes = np.append(batches["vehicle_class"], 0)[own]
+        vehicles["kind"] += classes * (1 + len(fleet.kinds) if fleet else 1)
+        vehicles["headway_factor"] *= np.array([tariff.pce for tariff in demand.tariffs.values()])[classes]
     day = Day(
         vehicles,
         own,
@@ -150,8 +155,15 @@ def _listed(demand: Demand, numbers: Any, chance: Generator, is_even: bool, plat
     return batch[own], rows[own, START] + places * (rows[own, END] - rows[own, START]), rows[own, MIX].astype(np.intp)
 
 
-def kinds_of(fleet: Fleet | None, platoon: float) -> Records:
-    """The first is the usual one."""
+def kinds_of(fleet: Fleet | None, platoon: float, tariffs: Tariffs) -> Records:
+    """Each class has all the types, of which the first is the usual one."""
+    kinds = np.tile(types := _types(fleet, platoon), len(tariffs))
+    kinds["vehicle_class"] = np.arange(len(tariffs)).repeat(types.size)
+    kinds["size"] *= np.repeat([own.pce for own in tariffs.values()], types.size)
+    return kinds
+
+
+def _types(fleet: Fleet | None, platoon: float) -> Records:
     if fleet is None:
         return records(KIND, 1, size=1.0, wave=1.0, sluggishness=1.0, top_speed=NEVER, lane=NONE)
     usual = fleet.usual
@@ -166,6 +178,7 @@ def kinds_of(fleet: Fleet | None, platoon: float) -> Records:
             driver.dawdling,
             NONE if lane == BEST_LANE else lane,
             at_rest,
+            0,
         )
         for _, driver, lane, at_rest in (Kind("", usual), *fleet.kinds)
     ]

@@ -19,14 +19,13 @@ from hjjunction.traffic._model.routes import Choices, Ids, ids
 from hjjunction.traffic._model.timetables import Timetable
 from hjjunction.traffic._model.trips import TripDemand
 from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
-from hjjunction.traffic._routing.streams import INFORMED, Streams, plain_turns
+from hjjunction.traffic._routing.streams import INFORMED, Streams, check_open_to, plain_turns
 
 PLAIN, GIVEN = 0, -2  # in place of a stream: those who follow turning fractions, and those who have a route
 # Vehicles that have all of this in common. `route` is a place in the given routes. An inflow has no `destination`, and
 # its `origin` is NONE too. Without a path, `stream` is NONE.
-BATCH = np.dtype(
-    [*((name, np.intc) for name in ("origin", "destination", "profile", "leg", "stream", "route")), ("scale", float)]
-)
+_NUMBERS = "origin", "destination", "profile", "leg", "stream", "route", "vehicle_class"
+BATCH = np.dtype([*((name, np.intc) for name in _NUMBERS), ("scale", float)])
 
 
 class Demand:
@@ -38,6 +37,8 @@ class Demand:
         The names that the batches number.
     profiles : list
         Their schedules.
+    tariffs : dict
+        By class, in the order in which the batches number them.
     routes : ndarray
         The turns of the given routes, one after another. Each begins at an origin and ends in an exit.
     choices : list of Choices
@@ -54,6 +55,7 @@ class Demand:
             else None
         )
         self.legs = self.streams.legs if self.streams else Legs.of(network)
+        self.tariffs = self.streams.prices.tariffs if self.streams else network._tariffs(schedules.t_end)
         self.origins = list(dict.fromkeys([own.origin for own in trips]))
         self.destinations = list(dict.fromkeys([own.destination for own in trips]))
         self.profiles, self.routes = list[Any](), ids([])
@@ -109,6 +111,7 @@ class Demand:
         starts = legs.roads + legs.tails[roads[firsts]]
         self.routes = legs.turns(np.insert(roads, firsts, starts), np.insert(roads, firsts + sizes, legs.roads))
         places = {"origin": _numbers(origins, self.origins), "destination": _numbers(destinations, self.destinations)}
+        places["vehicle_class"] = _numbers([own.vehicle_class for own in trips], list(self.tariffs))
         ways = {"leg": starts, "stream": GIVEN, "route": firsts + np.arange(firsts.size)}
         return records(BATCH, len(trips), profile=self._add_profiles(profiles), scale=scales, **places, **ways)
 
@@ -124,15 +127,19 @@ class Demand:
             destination=_numbers(streams.destinations, self.destinations)[own["destination"]],
             profile=self._add_profiles(streams.profiles)[own["profile"]],
             route=NONE,
+            vehicle_class=_numbers(streams.classes, list(self.tariffs))[own["destination"]],
             **{name: own[name] for name in ("leg", "stream", "scale")},
         )
 
     def _check_routes(self) -> None:
         if not self.routes.size:
             return
-        legs = self.legs
+        legs, given = self.legs, self.batches[self.batches["stream"] == GIVEN]
+        for number, (name, tariff) in enumerate(self.tariffs.items()):
+            if tariff.banned.any():
+                is_own = np.repeat(given["vehicle_class"] == number, np.diff(given["route"], append=self.routes.size))
+                check_open_to(name, tariff, legs, self.routes[is_own], "A given route", "Give another route.")
         if (banned := (self.graph.kind[self.routes] == BANNED) & (legs.source[self.routes] < legs.roads)).any():
-            given = self.batches[self.batches["stream"] == GIVEN]
             origin = self.origins[given["origin"][given["route"].searchsorted(banned.argmax(), "right") - 1]]
             raise InputError(
                 f"The route from {self.network._place_name(origin)} turns {legs.describe(self.routes[banned][0])}, "
@@ -146,7 +153,7 @@ def _with_trips(network: Network, trips: list[TripDemand]) -> Network:
     return twin
 
 
-def _numbers(names: Sequence[str], known: list[str]) -> Ids:
+def _numbers(names: Sequence[Any], known: list[Any]) -> Ids:
     return ids(list(map(dict(zip(known, range(len(known)), strict=True)).__getitem__, names)))
 
 

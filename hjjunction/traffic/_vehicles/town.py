@@ -25,8 +25,8 @@ from hjjunction.traffic._vehicles.lights import Lights
 from hjjunction.traffic._vehicles.rules import NEVER
 from hjjunction.traffic._vehicles.turns import Turns
 
-OF_LANE, OF_METER, OF_ROAD, OF_PROGRAM = (
-    int(getattr(ChangeKind, f"OF_{name}")) for name in ("LANE", "METER", "ROAD", "PROGRAM")
+OF_LANE, OF_METER, OF_ROAD, OF_PROGRAM, OF_CHARGE = (
+    int(getattr(ChangeKind, f"OF_{name}")) for name in ("LANE", "METER", "ROAD", "PROGRAM", "CHARGE")
 )
 Change = tuple[float, int, int, list[float]]
 
@@ -75,8 +75,9 @@ class Town:
             changes += self.restricted(lanes.table, road, restrictions)
         for road in self.with_bays.union(legs.road_number[name] for name in network.meters):
             changes += self.metered(road, network.meters.get(legs.names[road]), road in self.with_bays)
+        changes += self._new_charges() if demand.searches else ()
         self.changes = in_order(np.array(changes, CHANGE))
-        self.kinds = kinds_of(network._travel.fleet, platoon)
+        self.kinds = kinds_of(network._travel.fleet, platoon, demand.tariffs)
         if demand.searches:
             self._price_turns()
         if 2 * lanes.table.size + len(legs.nodes) + len(network.controllers) > 2**ID_BITS - 8:
@@ -195,6 +196,19 @@ class Town:
         for (time, headway), (end, _) in pairwise([*steps, (NEVER, 0.0)]):
             is_closed = headway >= NEVER and end - time > rules.LONGEST_RED * self.lanes.scale.second
             yield time, OF_METER, road, [max(headway * (headway > own * (1 + 1e-12)), least), *[is_closed] * 4]
+
+    def charges(self) -> Any:
+        """By class and road, at t = 0."""
+        each = (np.where(own.banned, NEVER, own.charges(own.tolls_at(0.0))) for own in self.demand.tariffs.values())
+        return np.array(list(each), np.float32)
+
+    def _new_charges(self) -> Iterator[Change]:
+        for number, tariff in enumerate(self.demand.tariffs.values()):
+            steps, places = np.nonzero(np.diff(tariff.time_per_toll * tariff.steps, axis=0))
+            for step, place in zip(steps + 1, places, strict=True):
+                if not tariff.banned[road := tariff.scheduled[place]]:
+                    charge = tariff.penalties[road] + tariff.time_per_toll * tariff.steps[step, place]
+                    yield tariff.starts[step], OF_CHARGE, number * self.legs.roads + road, [charge] * 5
 
     def _price_turns(self) -> None:
         """Informed drivers expect the mean wait at a red light, also where nobody waits now."""

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields, is_dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from builders import random_diagram, random_network, random_tree, random_trips, seeds
+from builders import random_classes, random_diagram, random_network, random_tree, random_trips, seeds
 from checked_cases import case_checked, checks_at_least
 from hypothesis import Phase, given, settings
 
@@ -64,7 +64,8 @@ def differences(one, other, view=lambda name, table: table, estimates=()):
 
 
 def any_network(rng):
-    return random_trips(rng) if rng.random() < 0.4 else random_network(rng)
+    network, apart = random_trips(rng) if rng.random() < 0.4 else random_network(rng), rng.spawn(1)[0]
+    return random_classes(apart, network) if network.trips and apart.random() < 0.3 else network
 
 
 def rebuilt(network, change=lambda part: part, events=None, meters=None, roads=None):

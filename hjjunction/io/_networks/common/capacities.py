@@ -76,9 +76,14 @@ class CostOptions:
             )
         return flows
 
-    def route_costs(self, tolls: Array, lengths: Array, stated: tuple[float, float], notes: Notes) -> Array:
-        """What tolls and lengths, in the file's units, add to a route's time (s). `stated` are its own weights."""
-        tolls = np.nan_to_num(tolls)
+    def route_costs(
+        self, tolls: Array, lengths: Array, stated: tuple[float, float], notes: Notes
+    ) -> tuple[Array, Array, float]:
+        """The tolls, the time (s) that each length adds to a route, and the time that a unit of toll adds.
+
+        Tolls and lengths are in the file's units. `stated` are its own weights.
+        """
+        tolls = np.nan_to_num(tolls, posinf=0.0).clip(0.0)
         per_toll = stated[0] if self.toll is None else 60 * self.toll
         per_length = stated[1] if self.distance is None else 60 * self.distance
         if per_toll or per_length:
@@ -92,4 +97,4 @@ class CostOptions:
             )
         if self.toll and not tolls.any():
             notes.alert(f"{option('toll_weight')} changed nothing: no link has a toll.")
-        return np.asarray(per_toll * tolls + per_length * lengths)
+        return tolls, per_length * lengths, float(per_toll)

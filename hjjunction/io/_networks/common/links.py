@@ -1,7 +1,7 @@
 """Links as the files give them, and the roads that they become."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -44,7 +44,9 @@ class Links:
     time: Array  # for routing, in place of length / speed
     alpha: Array
     beta: Array
-    toll: Array  # for routing, as a time
+    toll: Array  # in money
+    penalty: Array  # a time that only routes count
+    time_per_toll: float  # that a unit of money is worth to them
     lines: list[Array | None] = field(default_factory=list)  # in the plane of the nodes, if the files have any
     streets: list[str] = field(default_factory=list)  # empty for a link without a name
     is_freeway: list[bool] = field(default_factory=list)  # by its class
@@ -55,9 +57,11 @@ class Links:
         self.is_freeway = self.is_freeway or [False] * len(self.names)
 
     def take(self, rows: list[int]) -> "Links":
-        columns = [getattr(self, column.name) for column in fields(self)]
-        chosen: list[Any] = [[c[row] for row in rows] if isinstance(c, list) else c[rows] for c in columns]
-        return Links(*chosen)
+        columns = {name: own for name, own in vars(self).items() if isinstance(own, (list, np.ndarray))}
+        chosen: dict[str, Any] = {
+            name: [own[row] for row in rows] if isinstance(own, list) else own[rows] for name, own in columns.items()
+        }
+        return replace(self, **chosen)
 
 
 def unknown(count: int) -> Array:
@@ -67,7 +71,7 @@ def unknown(count: int) -> Array:
 def bare_links(tails: list[str], heads: list[str], length: Array, speed: Array, lanes: Array) -> Links:
     """As a map has them: named by their nodes, and with no capacities or costs."""
     names, gaps = unique_names(map(">".join, zip(tails, heads, strict=True))), unknown(len(tails))
-    return Links(names, tails, heads, length, speed, gaps, lanes, gaps, gaps, gaps, gaps)
+    return Links(names, tails, heads, length, speed, gaps, lanes, gaps, gaps, gaps, gaps, gaps, 0.0)
 
 
 def given_or(values: Array, defaults: Array | float) -> Array:
@@ -139,12 +143,16 @@ def build_roads(links: Links, notes: Notes) -> tuple[Network, Costs]:
             network.set_street(name, street)
         if line is not None and len(line) > 2:
             network.set_geometry(name, line)
+    for set_one, values in ((network.set_toll, links.toll), (network.set_penalty, links.penalty)):
+        for row in np.flatnonzero(values > 0).tolist():
+            set_one(links.names[row], float(values[row]))
+    if links.time_per_toll:
+        network.set_value_of_time(network._units.long_time / links.time_per_toll)
     return network, Costs(
         given_or(links.time, links.length / speed),
         links.capacity,
         given_or(links.alpha, USUAL_BPR[0]),
         given_or(links.beta, USUAL_BPR[1]),
-        given_or(links.toll, 0.0),
     )
 
 

@@ -72,10 +72,10 @@ def read_links(
         )
         lanes = np.where(guessed, [each.lanes for each in classes], lanes)
         capacity = capacity * lanes
-    bpr = read_bpr(table, table.find("VDF_alpha1", "VDF_alpha"), table.find("VDF_beta1", "VDF_beta"))
-    tolls = config.costs.route_costs(_tolls(table, config), lengths / unit.size, (0.0, 0.0), notes)
+    alpha, beta = read_bpr(table, table.find("VDF_alpha1", "VDF_alpha"), table.find("VDF_beta1", "VDF_beta"))
+    charges = config.costs.route_costs(_tolls(table, config), lengths / unit.size, (0.0, 0.0), notes)
     names = _names(table, ids, tails, heads, notes)
-    links = Links(names, tails, heads, lengths, speeds, capacity, lanes, times, *bpr, tolls, lines)
+    links = Links(names, tails, heads, lengths, speeds, capacity, lanes, times, alpha, beta, *charges, lines)
     links.streets = table.text(table.find("name", "street_name", "road_name", "link_name", "street"))
     fill_by_class(links, classes, notes)
 

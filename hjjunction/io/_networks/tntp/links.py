@@ -94,9 +94,9 @@ def read_links(
     )
     column = table.find("toll")
     tolls = table.numbers(column, least=0) if per_toll or costs.toll else table.optional_numbers(column)
-    tolls = costs.route_costs(tolls, length, (per_toll, per_length), notes)
-    bpr = read_bpr(table, table.find("b"), table.find("power"))
-    links = Links(unique_names(pairs), tails, heads, metres, speed, capacity, lanes, seconds, *bpr, tolls)
+    tolls, penalties, per_toll = costs.route_costs(tolls, length, (per_toll, per_length), notes)
+    (alpha, beta), names = read_bpr(table, table.find("b"), table.find("power")), unique_names(pairs)
+    links = Links(names, tails, heads, metres, speed, capacity, lanes, seconds, alpha, beta, tolls, penalties, per_toll)
     notes.count(
         "links_left_out", (capacity == 0).sum(), "link[s] [has|have] no capacity, and [was|were] left out.", alert=True
     )

@@ -103,7 +103,6 @@ def fit_trips(
     check_routable(instance(network, Network, "network", "a Network"))
     if inflows := [node.name for node in ruled_nodes(network) if node.inflow and not is_zero(node.inflow.demand)]:
         warn(f"The trips replace the inflow that {how_many(len(inflows), 'node[s]')} had. The first is {inflows[0]!r}.")
-    network._travel.warn_of_tolls("fit_trips does")
     fit = fitted(costs=bpr_costs(network, USUAL_BPR), **given)
     for note in fit.notes:
         warn(note)
@@ -139,6 +138,7 @@ def fitted(
         for name, value in (("interval", interval), ("period", period), ("dt", dt))
     )
     network, demands = network.copy(), priors.as_demands(prior, network)
+    _check_classes(network, demands)
     network.set_provenance({**network.provenance, "trips": "estimated"})
     table = checked_counts(counts, network, period or USUAL_PERIOD)
     table["held_out"] = held = held_out(table, network, hold_out, seed)
@@ -179,6 +179,17 @@ def fitted(
     return TripFit(
         best.routed.network, best.result, trips, table, found, delays, (*notes, *best.warnings), _loads=loads
     )
+
+
+def _check_classes(network: Network, demands: list[TripDemand]) -> None:
+    """The fitted trips have no class. That is no loss only where a class has nothing but its name."""
+    tariffs = network._tariffs(USUAL_PERIOD)
+    for name in dict.fromkeys(own.vehicle_class for own in demands):
+        if not tariffs[name].drives_like(tariffs[None]):
+            raise InputError(
+                f"Counts do not tell classes apart, so trips cannot be fitted for class {name!r}, which has car units, "
+                "bans or costs of its own. Start from a table of trips without classes."
+            )
 
 
 def _edges(counts: pd.DataFrame, interval: float | None, period: float | None) -> Array:

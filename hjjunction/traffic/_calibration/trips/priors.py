@@ -58,7 +58,7 @@ def as_demands(prior: Any, network: Network) -> list[TripDemand]:
         return [TripDemand(start, end, None, None, 0.0, 0.0) for start, end in pairs if start != end]
     profiles = table.profiles(as_departures(None, None), network._units.long_time)
     return [
-        TripDemand(table.names[origin], table.names[destination], None, None, *own)
+        TripDemand(table.names[origin], table.names[destination], None, None, *own)._of_class(table.class_of(pair))
         for pair, (origin, destination) in enumerate(zip(table.origins, table.destinations, strict=True))
         for own in profiles(pair)
     ]

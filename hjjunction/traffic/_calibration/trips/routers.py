@@ -99,12 +99,13 @@ class RouteFitter(Router):
     ) -> None:
         super().__init__(network, costs, "free-flow", prior, edges)
         self._base = base = self._assigned(prior.trips / prior.trips.mean(), "free-flow").network
-        legs, prices, random = self.legs, Prices(base, self.legs), np.random.default_rng(seed)
+        legs, prices, random = self.legs, Prices(base, self.legs, edges[-1]), np.random.default_rng(seed)
         members = [legs.origins(self._members[name]) for name in prior.names]
         searcher = Searcher(LegGraph.of(base, legs, np.concatenate(members)), prices.u_turn)
-        streams, found = list[Choices](), []
+        tariff, streams, found = prices.tariffs[None], list[Choices](), []
+        charges = legs.by_leg(tariff.charges(tariff.mean_tolls(edges[[0, -1]])[0]))
         for draw in range(_DRAWS + 1):
-            times = prices.free_costs * random.lognormal(0.0, _SLOWDOWN * (draw > 0), legs.count)
+            times = prices.free_costs * random.lognormal(0.0, _SLOWDOWN * (draw > 0), legs.count) + charges
             for name, pairs in zip(prior.names, Groups(prior.destinations, len(members)).split(), strict=True):
                 if pairs.size:
                     departing = Departing.of(

@@ -36,7 +36,7 @@ PASSAGE = _struct("vehicle turn lane", "time", "leaves_road has_stopped", single
 SWITCH = _struct("program stage", "time")
 STOP = _struct("road exit_only", "start end")  # a meter or an exit is shut
 PAIR = _struct("origin destination")
-LOST = _struct("pair", "depart")  # a trip that has no path
+LOST = _struct("pair kind", "depart")  # a trip that has no path
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ class Log:
     stops: Records
     kinds: list[str]
     sizes: Any  # by kind
+    classes: Any  # by kind, its place among the record's tariffs
     nodes: list[str]
     origins: list[str]
     destinations: list[str]

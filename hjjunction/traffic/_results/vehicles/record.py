@@ -69,6 +69,22 @@ class VehicleRecord(Record):
         whole = 0.0, self.t_end
         return self.visits.distances(self.visits.gains(*whole), *whole) / self.units.long_length
 
+    @cached_property
+    def paid(self) -> Array:
+        """By vehicle, its tolls so far."""
+        log, visits = self.log, self.visits
+        vehicle, road, t = (own[visits.came_in] for own in (visits.vehicle, visits.road, visits.enter))
+        classes, tolls = log.classes[log.vehicles["kind"][vehicle]], np.zeros(vehicle.size)
+        for number, tariff in enumerate(self.tariffs.values()):
+            tolls[classes == number] = tariff.paid(road[classes == number], t[classes == number])
+        return np.bincount(vehicle, tolls, log.vehicles.size).astype(float)
+
+    @cached_property
+    def car_units(self) -> Array:
+        """By vehicle."""
+        by_class = np.array([own.pce for own in self.tariffs.values()] or [1.0])
+        return np.asarray(by_class[self.log.classes[self.log.vehicles["kind"]]])
+
     @property
     def crossings(self) -> Array:
         return self.visits.by_road(self.visits.gains(0.0, self.t_end).driven)

@@ -67,6 +67,7 @@ def saturations(
     row, road, stay = visits.listed_turns.searchsorted(visits.turn[own]), visits.road[own], visits.at_line[own]
     lane = visits.stays.lane[stay]
     each = (flow / np.maximum(np.bincount(road, minlength=flow.size), 1))[road] / green[row]  # a visit's flow in green
+    each *= record.car_units[visits.vehicle[own]]
     group = lane.copy()
     if (in_bays := lanes["is_bay"][lane]).any():  # those with the same green take their time from the same lanes
         group[in_bays] = (

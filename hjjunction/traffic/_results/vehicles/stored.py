@@ -33,6 +33,7 @@ _OPTIONAL = {"passage_turn", "remaining_turn", "vehicle_pair", "vehicle_node", "
 
 def log_variables(log: Log) -> dict[str, Any]:
     variables: dict[str, Any] = {"kind_size": ("kind", log.sizes), "metered_road": ("metered", log.metered)}
+    variables["kind_class"] = ("kind", log.classes)
     for dimension, (field, struct) in _TABLES.items():
         for name in struct.names or ():
             kind = np.int8 if struct[name] == np.bool_ else struct[name]
@@ -56,7 +57,10 @@ def read_log(data: xr.Dataset) -> Log:
             if is_index and not ((values >= least) & (values < data.sizes[target])).all():
                 raise Rearranged(dimension, target)
         tables[field] = records(struct, data.sizes[dimension], **columns)
+    if not np.isin(classes := data["kind_class"].values, np.arange(data.sizes.get("class", 1))).all():
+        raise Rearranged("kind", "class")
     return Log(
+        classes=np.array(classes, np.intc),
         t_end=float(data.attrs["t_end"]),
         sizes=np.array(data["kind_size"].values, float),
         metered=np.array(data["metered_road"].values),

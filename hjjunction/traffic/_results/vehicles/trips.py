@@ -8,6 +8,7 @@ import numpy as np
 from hjjunction._base.checks import Array
 from hjjunction._base.errors import UnknownName
 from hjjunction._engine.tables import NONE
+from hjjunction.traffic._model.classes import Tariffs
 from hjjunction.traffic._model.units import Units
 from hjjunction.traffic._results.vehicles.log import ORIGIN, Log
 from hjjunction.traffic._results.vehicles.visits import ROUND_OFF, Visits
@@ -27,6 +28,12 @@ class Logged(Protocol):
     def units(self) -> Units: ...
     @property
     def to_node(self) -> list[str]: ...
+    @property
+    def tariffs(self) -> Tariffs: ...
+    @property
+    def has_tolls(self) -> bool: ...
+    @property
+    def paid(self) -> Array: ...
     def counted(self, times: Array, column: Any, columns: int) -> Array: ...
 
 
@@ -52,8 +59,11 @@ class VehicleTrips:
         weights = None if values is None else values[which]
         return np.asarray(np.bincount(self._vehicles["pair"][which], weights, self._pairs.size) * self._log.platoon)
 
-    def _lost(self, start: float, end: float) -> Array:
-        lost = self._log.lost
+    def _of_class(self, rows: Any, vehicle_class: int | None) -> Any:
+        return (self._log.classes[rows["kind"]] == vehicle_class) | (vehicle_class is None)
+
+    def _lost(self, start: float, end: float, vehicle_class: int | None = None) -> Array:
+        lost = self._log.lost[self._of_class(self._log.lost, vehicle_class)]
         own = lost["pair"][(lost["depart"] >= start) & (lost["depart"] < end)]
         return np.asarray(np.bincount(own, minlength=self._pairs.size) * self._log.platoon)
 
@@ -79,13 +89,18 @@ class VehicleTrips:
         times = np.where(own["arrival"] < np.inf, own["arrival"] - own["depart"], np.nan)
         return np.asarray(times[((own["depart"][1:] + own["depart"][:-1]) / 2).searchsorted(depart)])
 
-    def trip_table(self, start: float, end: float) -> "pd.DataFrame":
-        departing, lost, (time, delay) = self._departing(start, end), self._lost(start, end), _times(self._record)
+    def trip_table(self, start: float, end: float, vehicle_class: int | None = None) -> "pd.DataFrame":
+        """A class has the pairs of which it had any vehicle in the whole run."""
+        is_wanted, (time, delay) = self._of_class(self._vehicles, vehicle_class), _times(self._record)
+        departing, lost = self._departing(start, end) & is_wanted, self._lost(start, end, vehicle_class)
         arrived = departing & self._has_arrived
         counts = {"trips": self._sums(departing) + lost, "arrived": self._sums(arrived)}
         counts |= {"unfinished": self._sums(departing & ~arrived), "no_path": lost}
         times = {"mean_time": time, "free_time": time - delay, "mean_delay": delay}
-        table = self._by_pair(counts | {name: self._means(arrived, own) for name, own in times.items()})
+        tolls = {"mean_toll": self._record.paid} if self._record.has_tolls else {}
+        table = self._by_pair(counts | {name: self._means(arrived, own) for name, own in (times | tolls).items()})
+        if vehicle_class is not None:
+            table = table[self._sums(self._is_trip & is_wanted) + self._lost(0.0, np.inf, vehicle_class) > 0].copy()
         table.attrs["units"] = dict.fromkeys(counts, "veh") | dict.fromkeys(times, self._record.units.time)
         return table
 
@@ -146,9 +161,12 @@ def vehicle_table(record: Logged, start: float, end: float) -> "pd.DataFrame":
         named(log.destinations, pairs["destination"]),
     )
     columns = {"origin": origin, "destination": destination, "type": named(log.kinds, vehicles["kind"])}
+    if len(record.tariffs) > 1:
+        columns["vehicle_class"] = named([name or "" for name in record.tariffs], log.classes[vehicles["kind"]])
     times = {"depart": vehicles["depart"], "arrival": np.where(has_arrived, vehicles["arrival"], np.nan)}
     times |= {"time": time, "delay": delay, "wait_to_enter": wait}
     others = {"stops": vehicles["stops"].astype(np.int64), "distance": vehicles["distance"], "arrived": has_arrived}
+    others |= {"toll": record.paid} if record.has_tolls else {}
     own = np.flatnonzero((vehicles["depart"] >= start) & (vehicles["depart"] < end))
     table = pd.DataFrame(
         {name: values[own] for name, values in (columns | times | others).items()}, pd.Index(own, name="vehicle")

@@ -52,7 +52,8 @@ def mean_driver(network: Network, vehicles: Sequence[float]) -> Driver | None:
     counts, by_mix = defaultdict[Driver, float](float), np.zeros(len(fleet.mixes))
     for trips, own in zip(network._travel.trips, vehicles, strict=True):
         if isinstance(trips.profile, Timetable):
-            np.add.at(by_mix, trips.profile.rows[:, MIX].astype(int), trips.scale * trips.profile.rows[:, COUNT])
+            rows, scale = trips.profile.rows, trips.scale * network._travel.pce_of(trips)
+            np.add.at(by_mix, rows[:, MIX].astype(int), scale * rows[:, COUNT])
         else:
             counts[fleet.usual] += own
     for mix, count in zip(fleet.mixes, by_mix.tolist(), strict=True):

@@ -59,7 +59,8 @@ class Demand:
         self._end = max(lasts) or USUAL_PERIOD
         self._period = self._end - min(firsts) if max(lasts) else USUAL_PERIOD
         vehicles = {key: self._vehicles(profile) for key, profile in profiles.items()}
-        self.of_trips = [vehicles[id(trips.profile)] * trips.scale for trips in network._travel.trips]
+        pce_of = network._travel.pce_of
+        self.of_trips = [vehicles[id(trips.profile)] * trips.scale * pce_of(trips) for trips in network._travel.trips]
 
     def _mean(self, profile: Any) -> float:
         if isinstance(profile, float):
