@@ -13,6 +13,7 @@ from hjjunction import traffic as tr
 
 def run() -> None:
     fork()
+    toll_and_trucks()
     if not (DATA / "tntp").is_dir():
         print("  Published networks: absent")
         return
@@ -57,6 +58,35 @@ def fork() -> None:
         name, error = f"Fork, capacity {where}", abs(found.result["detour"].exited[-1] - detours) / (detours or 1080)
         report(f"{name}: relative error of the mean trip", abs(found.mean_time / mean_time - 1), most=5e-3)
         report(f"{name}: relative error of the trips that detour", error, most=5e-3)
+
+
+def toll_and_trucks() -> None:
+    """A short road of 200 s passes 1440 of 2160 car units an hour, so whoever sets off at s waits s / 2.
+
+    With a toll worth 100 s beside a road of 500 s, that wait stops at 200 s, and 720 veh/h go round from s = 400 on.
+    """
+    lane, alone = tr.Triangular(72, 2880, 200), tr.Network()
+    alone.add_road("short", "O", "D", 4000, lane)
+    alone.set_end_capacity("short", 1440)
+    tolled = alone.copy()
+    tolled.add_road("long", "O", "D", 10_000, lane)
+    tolled.add_class("car", value_of_time=36)
+    tolled.set_toll("short", 1)
+    tolled.add_trips("O", "D", {0: 2160, 1800: 0}, vehicle_class="car")
+    found = tr.equilibrate(tolled, 3000, dt=5, gap=1e-5, interval=20)
+    report("Toll: relative error of the mean trip", abs(found.mean_time / 403.70 - 1), most=5e-3)
+    report("Toll: relative error of those who go round", abs(found.result["long"].exited[-1] / 280 - 1), most=5e-3)
+    for name, pce in (("car", 1), ("truck", 2)):
+        alone.add_class(name, pce)
+        alone.add_trips("O", "D", {0: 720, 1800: 0}, vehicle_class=name)
+    results = {
+        "fluid": tr.simulate(alone, 3200),
+        "vehicles": tr.simulate(alone, 3200, scheme="vehicles", arrivals="even"),
+    }
+    for scheme, result in results.items():
+        rows = [result.trip_table(vehicle_class=name)[["arrived", "mean_time"]] for name in alone.classes]
+        error = np.abs(np.concatenate(rows) / [360, 650] - 1).max()
+        report(f"Trucks, {scheme}: greatest relative error of a class's arrivals and mean trip", error, most=5e-3)
 
 
 def measure(city: str, *settings: float, label: str = "", capacity_at: str = "along") -> tuple[np.ndarray, float]:
