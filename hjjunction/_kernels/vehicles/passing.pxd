@@ -50,6 +50,12 @@ cdef inline bint may_enter(Town* town, Lane* lane, Lane* target, Turn* turn, con
     return False
 
 
+cdef inline bint is_held_by_own_end(const Road* road, const Lane* lane, const Turn* turn) noexcept nogil:
+    """By a signal, or by a meter or an end capacity that passes less than its capacity drop leaves."""
+    cdef int lanes = 1 if lane.number == NONE else road.entrances
+    return turn.signal != NONE or road.meter * lanes > lane.drop * lane.headway
+
+
 cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, double since, double t,
                     bint leaves_road) noexcept nogil:
     """Out of its lane. The headways count from `since`, when nothing but the traffic ahead held it any more."""
@@ -71,7 +77,7 @@ cdef inline void go(Town* town, Lane* lane, Lane* target, const Turn* turn, doub
         road.next_out = larger(road.next_out, strictly) + road.meter * car.headway_factor
         lane.spent = larger(lane.spent, road.next_out)
     if target != NULL:
-        if drop > 1 and target.role != Role.SINK and not (is_last and (road.meter or turn.signal != NONE)):
+        if drop > 1 and target.role != Role.SINK and not (is_last and is_held_by_own_end(road, lane, turn)):
             if drop >= target.dropped or t >= target.dropped_until:  # the greatest holds
                 target.dropped, target.dropped_until = drop, t + town.rules.breakdown
         target.entered_at, target.entered_from = t, lane - town.lanes

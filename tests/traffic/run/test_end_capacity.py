@@ -121,6 +121,15 @@ def test_it_stays_when_a_controller_turns_a_meter_on_and_off(options):
     assert np.diff(result["0"].exited)[-4:] == pytest.approx([40, 20, 40, 40], abs=1)
 
 
+@pytest.mark.parametrize("options", [{}, VEHICLES], ids=["fluid", "cars"])
+def test_one_that_holds_nobody_back_leaves_the_capacity_drop_at_a_lane_drop(options):
+    network = chain([500, 500], 4000, lanes=[2, 1])
+    network.set_capacity_drop("0", 0.2)
+    network.set_end_capacity("0", 5000)
+    exited = tr.simulate(network, 400, save_at=[200, 400], **options)["0"].exited
+    assert exited[-1] - exited[-2] == pytest.approx(0.8 * 2880 / 18, abs=1)
+
+
 def test_gradient_is_that_of_a_point_queue_and_lists_no_meter():
     """A demand q for T, at a capacity c, loses q T^2 (q / c - 1) / 2, whose slope is T^2 (q / c - 1 / 2)."""
     found = tr.gradient(narrowing(1500), 1500)
