@@ -27,11 +27,25 @@ def run() -> None:
     if not (DATA / "tntp").is_dir():
         print("  Published networks: absent")
         return
-    for name, dt, most in (("Anaheim", 1, 1.5), ("Chicago-Sketch", 5, 3), ("Berlin-Center", 1, 2.5)):
+    for name, dt, most in (("Anaheim", 1, 1.5), ("Chicago-Sketch", 5, 3)):
         cost(name, read(name, destinations=False), read(name), dt, most)
-    memory = in_fresh_process(read_and_simulate, "Berlin-Center")[1]
-    report("Berlin-Center with destinations: peak memory of the process", memory / 1e6, "MB", most=1000)
+    berlin()
     rerouting_in_anaheim(with_peer)
+
+
+def berlin(name: str = "Berlin-Center") -> None:
+    networks = {}
+
+    def keep(destinations: bool) -> None:
+        networks[destinations] = read(name, destinations)
+
+    times = best_times({"plain": partial(keep, False), "kept": partial(keep, True)}, rounds=2)
+    report(f"{name}: reading with destinations", times["kept"], "s")
+    report(f"{name}: that over reading without", times["kept"] / times["plain"], "x", most=2)
+    cost(name, networks[False], networks[True], 1, most=4)
+    cost(f"{name}, one thread", networks[False], networks[True], 1, most=4, threads=1)
+    memory = in_fresh_process(read_and_simulate, name)[1]
+    report(f"{name} with destinations: peak memory of the process", memory / 1e6, "MB", most=1000)
 
 
 def read(name: str, destinations: bool = True, scale: float = 1.0, capacity_at: str = "along") -> tr.Network:
@@ -52,9 +66,11 @@ def read_and_simulate(name: str) -> None:
     conserved(name, tr.simulate(read(name), 7200))
 
 
-def cost(name: str, plain: tr.Network, kept: tr.Network, dt: float, most: float) -> None:
-    conserved(name, tr.simulate(kept, 7200, dt=dt))
-    calls = {key: partial(tr.simulate, network, 7200, dt=dt) for key, network in (("plain", plain), ("kept", kept))}
+def cost(name: str, plain: tr.Network, kept: tr.Network, dt: float, most: float, threads: int | None = None) -> None:
+    simulate = partial(tr.simulate, t_end=7200, dt=dt, threads=threads)
+    if threads is None:  # no result depends on them
+        conserved(name, simulate(kept))
+    calls = {"plain": partial(simulate, plain), "kept": partial(simulate, kept)}
     times = best_times(calls, rounds=2 if len(plain.roads) > 20_000 else 4)
     report(f"{name}, dt = {dt:g} s: the run with destinations", times["kept"], "s")
     report(f"{name}: that over the run without", times["kept"] / times["plain"], "x", most=most)

@@ -5,7 +5,7 @@ from hjjunction._kernels.road.agenda cimport MOST_PLAIN_WAYS, WAYS_AHEAD, Count,
 from hjjunction._kernels.road.fetching cimport LEAD, expect_endings, expect_nodes, expect_seals, is_cached
 from hjjunction._kernels.road.nodes.plain cimport pass_freely
 from hjjunction._kernels.road.recording.traces cimport follow_tally, tally
-from hjjunction._kernels.road.records cimport Leg
+from hjjunction._kernels.road.records cimport Leg, LinkState
 from hjjunction._kernels.road.roads cimport BATCH
 from hjjunction._kernels.road.trips.parcels cimport ready, seal, take
 
@@ -16,19 +16,18 @@ cdef inline bint pass_trips_freely(const Roads* roads, const int* links, const i
     cdef double fractions[<int>MOST_PLAIN_WAYS * <int>MOST_PLAIN_WAYS]
     cdef const LegState* now
     cdef double span = roads.dt
-    cdef Index i
-    for i in range(ins + outs):
-        prefetch(roads.leg_states + links[i + WAYS_AHEAD])
+    cdef Index i, ahead = WAYS_AHEAD - WAYS_AHEAD % (ins + outs)  # to the ways in of a node of the same size
     for i in range(ins):
+        prefetch(roads.leg_states + links[i + ahead])
         now = roads.leg_states + links[i]
         if now.is_fork and ends_head(now, parts, span * roads.link_states[links[i]].demand):
             culprit[0] = links[i]
             return False
+    if outs > 1:
+        prefetch(roads.fractions + places[WAYS_AHEAD])
+        prefetch(roads.fractions + places[WAYS_AHEAD + ins * outs - 1])
     for i in range(ins * outs):
-        fractions[i] = 1.0
-        if outs > 1:
-            prefetch(roads.fractions + places[i + WAYS_AHEAD])
-            fractions[i] = roads.fractions[places[i]]
+        fractions[i] = roads.fractions[places[i]] if outs > 1 else 1.0
     if not pass_freely(roads.link_states, links, fractions, ins, outs, span):
         culprit[0] = links[0]
         return False
@@ -47,6 +46,8 @@ cdef inline bint pass_by_size(const Roads* roads, const int* links, const int* p
         return pass_trips_freely(roads, links, places, 1, 2, node.parts, culprit)
     if node.ins == 2 and node.outs == 1:
         return pass_trips_freely(roads, links, places, 2, 1, node.parts, culprit)
+    if node.ins == 3 and node.outs == 3:
+        return pass_trips_freely(roads, links, places, 3, 3, node.parts, culprit)
     return pass_trips_freely(roads, links, places, node.ins, node.outs, node.parts, culprit)
 
 
@@ -130,7 +131,7 @@ cdef void count_entries(const Roads* roads, const Agenda* agenda, const Part* pa
         roads.leg_states[links[index]].unsealed += roads.link_states[links[index]].inflow
 
 
-cdef inline void seal_all(const Roads* roads, const int* legs, Index count) noexcept nogil:
+cdef void seal_all(const Roads* roads, const int* legs, Index count) noexcept nogil:
     cdef bint fetches = not is_cached(roads)
     cdef Index at
     for at in range(-LEAD * fetches, count):
@@ -138,29 +139,36 @@ cdef inline void seal_all(const Roads* roads, const int* legs, Index count) noex
             expect_seals(roads, legs, at, count)
         if at >= 0:
             seal(roads, legs[at])
+            roads.leg_states[legs[at]].was_forced = not (roads.seals | roads.leg_states[legs[at]].is_first)
+
+
+cdef inline bint must_seal(const LegState* now, double may_leave) noexcept nogil:
+    return (now.unsealed > now.dust) & (now.left + now.sealed + now.dust < may_leave)
+
+
+cdef inline bint keeps_time(const Roads* roads, Index link) noexcept nogil:
+    """Whether it seals at a regular time."""
+    cdef const Leg* leg = roads.legs + link
+    cdef LegState* now = roads.leg_states + link
+    cdef bint was_forced = now.was_forced
+    now.was_forced = False
+    return now.unsealed > now.dust and not was_forced and (
+        roads.chains[link].count < leg.few or now.unsealed >= leg.least)
 
 
 cdef void seal_due(const Roads* roads, const Agenda* agenda, const Part* part) noexcept nogil:
     """After the links' step. A road seals whenever vehicles of its open row could leave next, and else at regular
     times. Where trips set off, it keeps to those times in any case, since demand tends to change at them."""
     cdef int due[<int>BATCH]
-    cdef LegState* now
-    cdef const Leg* leg
+    cdef const LegState* states = roads.leg_states
+    cdef const LinkState* link_states = roads.link_states
+    cdef const int* links = agenda.legs
     cdef double dt = roads.dt
-    cdef bint is_due, seals = roads.seals
+    cdef bint seals = roads.seals
     cdef Index index, link, listed = 0
     for index in range(part.first_leg, part.stop_leg):
-        link = agenda.legs[index]
-        now = roads.leg_states + link
-        is_due = (now.unsealed > now.dust) & (now.left + now.sealed + now.dust < dt * roads.link_states[link].wanted)
-        if seals:
-            leg = roads.legs + link
-            if now.unsealed > now.dust and not now.was_forced:
-                is_due |= roads.chains[link].count < leg.few or now.unsealed >= leg.least
-            now.was_forced = False
-        else:
-            now.was_forced |= is_due & (1 - now.is_first)
-        due[listed], listed = link, listed + is_due
+        due[listed] = link = links[index]
+        listed += must_seal(states + link, dt * link_states[link].wanted) | (seals and keeps_time(roads, link))
         if listed == BATCH:
             seal_all(roads, due, listed)
             listed = 0
