@@ -7,10 +7,11 @@ from hjjunction._kernels.vehicles import records
 from libc.stdint cimport uint64_t
 
 from hjjunction._kernels.common.arrays cimport to_read, to_write
-from hjjunction._kernels.common.basics cimport larger, prefetch
+from hjjunction._kernels.common.basics cimport larger
 from hjjunction._kernels.common.records cimport NONE
 from hjjunction._kernels.vehicles.agenda cimport (
-    CHANGE, DEPARTURE, FIRST_SIGNAL, NEVER, SAMPLE, UPDATE, event_of, first_end, key_of, pop, schedule)
+    CHANGE, DEPARTURE, FIRST_SIGNAL, NEVER, SAMPLE, UPDATE, event_of, first_end, key_of, schedule)
+from hjjunction._kernels.vehicles.ahead cimport DEPTH, Ahead, comes_before, next_key, put_back
 from hjjunction._kernels.vehicles.choice cimport branch_of, turn_after, turn_of, uniform
 from hjjunction._kernels.vehicles.lanes cimport enter, rouse, watch_entrance
 from hjjunction._kernels.vehicles.passing cimport open_entrance, try_to_pass
@@ -21,24 +22,6 @@ from hjjunction._kernels.vehicles.search cimport Search, meets_closure, price_tu
 from hjjunction._kernels.vehicles.signals cimport start_program, switch
 
 INT, KEY, BYTE, FLOAT, DOUBLE = map(np.dtype, (np.intc, np.uint64, np.int8, np.float32, np.float64))
-
-
-cdef inline void fetch_ahead(const Town* town) noexcept nogil:
-    """A city does not fit in the cache. So load the lanes of the next few events, and the vehicle of the very next."""
-    cdef const Lane* lane
-    cdef int place, line
-    cdef unsigned int index
-    for place in range(min(town.now.events, 5) if town.now.events > 1000 else 0):
-        index = event_of(town.heap[place]) - first_end(town)
-        if index < <unsigned int>town.lane_count:
-            lane = town.lanes + index
-            for line in range(3):
-                prefetch(<const char*>lane + 64 * line)
-            if not place and lane.head != NONE:
-                prefetch(town.slots + lane.head)
-                prefetch(town.roads + lane.road)
-                prefetch(town.vehicles + lane.first_vehicle)
-                prefetch(<const char*>(town.vehicles + lane.first_vehicle) + 64)
 
 
 cdef inline double rescaled(double clock, double ratio, double t) noexcept nogil:
@@ -171,7 +154,7 @@ cdef class Engine:
     @staticmethod
     def spare(lanes):
         """The room that each array which grows must have left, for the engine to go on."""
-        return 3 * lanes + 8
+        return 3 * lanes + 8 + DEPTH
 
     cdef void* of(self, str name, dtype) except? NULL:
         return to_write(self.arrays[name], dtype)
@@ -209,12 +192,12 @@ cdef class Engine:
         cdef uint64_t key, stop = key_of(until, 0)
         cdef int event, ends = first_end(town)
         cdef Lane* lane
+        cdef Ahead ahead
+        ahead.first = ahead.count = 0
         with nogil:
-            while now.events and town.heap[0] < stop and events and self.has_spare():
-                key, events = town.heap[0], events - 1
-                event, now.events = event_of(key), now.events - 1
-                pop(town.heap, now.events)
-                fetch_ahead(town)
+            while comes_before(town, &ahead, stop) and events and self.has_spare():
+                key, events = next_key(town, &ahead), events - 1
+                event = event_of(key)
                 if event < ends:
                     self.take(key)
                 elif event < ends + town.lane_count:
@@ -225,6 +208,7 @@ cdef class Engine:
                     lane = town.lanes + (event - ends - town.lane_count)
                     if key == key_of(lane.opens, event):
                         open_entrance(town, lane, lane.opens)
+            put_back(town, &ahead)
         return not now.events or town.heap[0] >= stop
 
     cdef inline bint has_spare(self) noexcept nogil:
