@@ -32,7 +32,11 @@ scheme_option = click.option(
 )
 drawing_options = together(
     click.option("--platoon", type=float, metavar="N", help="The real vehicles that each whole one stands for [1]."),
-    click.option("--arrivals", type=click.Choice(["random", "even"]), help="How whole vehicles set off [random]."),
+    click.option(
+        "--arrivals",
+        type=click.Choice(["random", "even"]),
+        help="How whole vehicles set off [random; even in equilibrium].",
+    ),
 )
 days_option = click.option("--days", type=int, metavar="N", help="Run N days of whole vehicles, and give the means.")
 seed_option = click.option("--seed", type=int, metavar="N", help="Of the days of whole vehicles [0].")

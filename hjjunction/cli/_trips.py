@@ -30,7 +30,7 @@ trip_options = together(
 def _is_last_run(scenario: io.Scenario) -> bool:
     """Whether an equilibrium's own run is the result."""
     rerouting = scenario.network.rerouting
-    return scenario.order == 1 and scenario.scheme != "vehicles" and not (rerouting and rerouting.share)
+    return scenario.order == 1 and not (rerouting and rerouting.share)
 
 
 @dataclass
@@ -87,14 +87,22 @@ class Drivers:
         return scenario
 
     def simulate(self, scenario: io.Scenario, draws: Draws, start: float, progress: bool) -> RunTables:
-        """In equilibrium all drivers know the usual day. The informed, and whole vehicles, start from those routes."""
+        """In equilibrium all drivers know the usual day. The informed, and other days, start from those routes."""
         overflow, rerouting = self.overflow, scenario.network.rerouting
         if self.dynamic and scenario.t_end is not None:
             network = scenario.network.copy()
             network.set_rerouting(0.0)
             settings = {"dt": scenario.dt, "dx": scenario.dx, "save_at": scenario.save_at, **self.limits}
+            if scenario.scheme == "vehicles":
+                arrivals = draws.settings.get("arrivals")
+                settings |= {
+                    "scheme": "vehicles",
+                    "seed": scenario.seed,
+                    "arrivals": arrivals,
+                    "platoon": scenario.platoon,
+                }
             self.equilibrium = found = tr.equilibrate(network, scenario.t_end, progress=progress, **settings)
-            if _is_last_run(scenario):
+            if _is_last_run(scenario) and not draws.days:
                 return RunTables(found.result, start)
             found.network._travel.rerouting, overflow = rerouting, overflow or bool(found.result.overflow)
             scenario = dataclasses.replace(scenario, network=found.network)

@@ -16,6 +16,7 @@ from hjjunction.io._files.paths import PathLike, as_path
 from hjjunction.io._files.text import TextFiles
 from hjjunction.io._scenario import routes
 from hjjunction.io._scenario.format import BY_DRIVER, DIAGRAMS, FORMAT, RULES, RUN_SETTINGS, SCHEDULES
+from hjjunction.io._scenario.itineraries import read_itineraries
 from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.io._scenario.toml_text import parse_toml
 from hjjunction.io._scenario.vehicles import read_fleet, read_rows
@@ -25,7 +26,7 @@ from hjjunction.traffic._model.timetables import Timetable, flow_of
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
 _ROAD_KEYS = ("lanes", "density", "meter", "end_capacity", "capacity_drop", "street", "geometry", "toll", "penalty")
 _TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "classes", "value_of_time")
-_LANE_SECTIONS = ("connections", "fleet", "controllers")
+_LANE_SECTIONS = ("connections", "fleet", "controllers", "vehicle_routes")
 _CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear", "onto_roundabout")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
 
@@ -308,6 +309,11 @@ def _add_routes(document: dict[str, Any], network: tr.Network) -> None:
                     table = _keys(entry, (), routes.SECTIONS)
                     reader.add(destination, name, *(_table(table.get(section, {})) for section in routes.SECTIONS))
         network._travel.routes = reader.routes()
+    if "vehicle_routes" in document:
+        with _At("vehicle_routes"):
+            if network._travel.routes is not None:
+                raise InputError("the file has routes too. Keep one of the two.")
+            network._travel.routes = read_itineraries(document["vehicle_routes"], network, _keys).as_routes()
 
 
 def _set_controller(network: tr.Network, name: str, table: dict[str, Any]) -> None:

@@ -13,6 +13,7 @@ from hjjunction.traffic._model.names import EXIT, by_road, check_known
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.routes import Choices, Goal, Routes, goal_of, ids, parts_of, shares_of
 from hjjunction.traffic._model.shares import check_sum
+from hjjunction.traffic._routing.itineraries import itineraries_of
 from hjjunction.traffic._routing.legs import Legs
 
 SECTIONS = ("origins", "roads")
@@ -20,7 +21,7 @@ SECTIONS = ("origins", "roads")
 
 def route_tables(network: Network, vehicle_class: str | None = None) -> dict[str, Any]:
     """By destination, section and origin or road: the one way on, or the share of each."""
-    if network._travel.routes is None:
+    if network._travel.routes is None or itineraries_of(network) is not None:
         return {}
     legs, tables = Legs.of(network, network._travel.routes.roads), {}
     sources, ways = legs.source.tolist(), [legs.way_out(turn) for turn in range(legs.source.size)]

@@ -9,7 +9,7 @@ from hjjunction._engine.running import check_order
 from hjjunction._engine.time_grid import SaveAt, check_save_at
 from hjjunction.io._scenario.format import RUN_SETTINGS
 from hjjunction.traffic import Network, Result, simulate
-from hjjunction.traffic._run.schemes import Arrivals, Drawing, Scheme, check_options
+from hjjunction.traffic._run.schemes import Arrivals, Drawing, Scheme, check_options, usual_drawing
 
 
 @dataclass(frozen=True)
@@ -31,22 +31,23 @@ class Scenario:
     order: int = 1
     save_at: SaveAt = None
     seed: int = 0
-    arrivals: Arrivals = "random"
-    platoon: float = 1
+    arrivals: Arrivals | None = None
+    platoon: float | None = None
 
     def __post_init__(self) -> None:
         instance(self.network, Network, "network", "a Network")
         for name in ("t_end", "dx", "dt"):
             if getattr(self, name) is not None:
                 assign(self, **{name: positive(getattr(self, name), name)})
-        assign(
-            self, **check_options(self.scheme, self.seed, self.arrivals, self.platoon, self.dx, self.order)._asdict()
-        )
+        given = self.scheme, self.seed, self.arrivals, self.platoon, self.dx, self.order
+        assign(self, **check_options(*given, usual=usual_drawing(self.network))._asdict())
         assign(self, order=check_order(self.order), save_at=check_save_at(self.save_at))
 
     def _settings(self, options: dict[str, Any]) -> dict[str, Any]:
         """Its own, with `options` in their place. Those of its own that another scheme has no use for are dropped."""
         unused = {"dx": None, "order": 1} if options.get("scheme", self.scheme) == "vehicles" else Drawing()._asdict()
+        if self.scheme != "vehicles":
+            unused |= {"arrivals": None, "platoon": None}
         return {name: getattr(self, name) for name in RUN_SETTINGS} | unused | options
 
     def simulate(self, **options: Any) -> Result:

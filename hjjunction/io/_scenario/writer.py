@@ -11,11 +11,14 @@ from hjjunction._base.errors import InputError
 from hjjunction.io._files.output import staged_file
 from hjjunction.io._files.paths import PathLike
 from hjjunction.io._scenario.format import BY_DRIVER, DIAGRAMS, FORMAT, RULES, RUN_SETTINGS
+from hjjunction.io._scenario.itineraries import itinerary_table
 from hjjunction.io._scenario.routes import route_tables
 from hjjunction.io._scenario.scenario import Scenario
 from hjjunction.io._scenario.vehicles import fleet_table, row_texts
 from hjjunction.traffic import GiveWay, Network, Phase, SignalController, TripDemand
 from hjjunction.traffic._model.timetables import Timetable, flow_of
+from hjjunction.traffic._routing.itineraries import itineraries_of
+from hjjunction.traffic._run.schemes import Drawing, usual_drawing
 
 _UNSAID = {"fractions": {}, "priority": [], "give_way": [], "all_red": 0, "gap": Phase.gap}
 _UNSAID |= {"weights": [], "lane_gaps": [], "after_green": GiveWay.after_green}
@@ -78,12 +81,14 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         if entry := entry | _plain({"position": network.positions.get(node)}, ""):
             nodes[node] = entry
     run = _plain({name: getattr(scenario, name) for name in RUN_SETTINGS}, "The run")
+    usual = usual_drawing(network) if scenario.scheme == "vehicles" else Drawing()
+    stored = itineraries_of(network)
     document = {
         "format": FORMAT,
         "units": network.units,
         "crs": network.crs,
         "provenance": network.provenance,
-        "run": _without(run, {"scheme": "density", "order": 1, "seed": 0, "arrivals": "random", "platoon": 1}),
+        "run": _without(run, {"scheme": "density", "order": 1, **usual._asdict()}),
         "diagrams": {name: {"type": types[type(diagram)], **_plain(diagram, "")} for diagram, name in names.items()},
         "roads": roads,
         "connections": _connections(network),
@@ -100,6 +105,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "trips": [_trips(trips) for trips in network.trips],
         "rerouting": _plain(network.rerouting, ""),
         "routes": _plain(route_tables(network), ""),
+        "vehicle_routes": stored is not None and _plain(itinerary_table(stored), ""),
     }
     return {key: value for key, value in document.items() if value}
 

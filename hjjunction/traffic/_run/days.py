@@ -49,7 +49,7 @@ class DayRunner:
     def result(self, seed: int, **options: Any) -> Result:
         settings = self._settings | options
         if self._town is None:
-            settings.update(seed=seed, controller=_copied(settings["controller"]))
+            settings.update(self.drawing._replace(seed=seed)._asdict(), controller=_copied(settings["controller"]))
             return simulate(self._network, **settings)
         own = {name: settings[name] for name in ("dt", "save_at", "overflow") if name in settings}
         day = VehicleSimulation._in(self._town, self.drawing._replace(seed=seed), **own)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hjjunction._base.checks import Array, listed, positive, whole
+from hjjunction._base.checks import Array, listed, one_of, positive, whole
 from hjjunction._base.errors import InputError, warn, warnings_collected
 from hjjunction._base.plurals import agreed, how_many
 from hjjunction._engine.running import thread_limit
@@ -34,14 +34,20 @@ from hjjunction.traffic._routing.streams import HABITUAL, Streams
 from hjjunction.traffic._routing.turn_costs import TurnCosts
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.fluid import as_fluid
+from hjjunction.traffic._run.schemes import Arrivals, check_options, usual_drawing
 from hjjunction.traffic._run.simulate import simulate
 from hjjunction.traffic._run.slowdown import displaced_queues, warn_if_slower
+from hjjunction.traffic._run.vehicle_equilibrium import VehicleSearch
 
 _FINE = 0.02  # the tolerance of the counts from which times are taken, as a part of the usual one
 _FINISHED = 1e-4  # the part of the trips that may be on their way at the end
 _BOLDER, _WARIER, _BOLDEST = 1.15, 0.5, 100.0  # steps grow while the gap falls, and shrink again when it does not
 _PATIENCE = 30  # iterations in which the gap must fall by a tenth
 _TREND = 10  # iterations whose median gap is set against that of as many before them
+_STALLS = {
+    "density": "Changes quicker than the interval can cause that.",
+    "vehicles": "Whole vehicles leave a floor under the gap, which a smaller platoon lowers.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +118,10 @@ def equilibrate(
     save_at: SaveAt = None,
     threads: int | None = None,
     progress: bool = False,
+    scheme: Literal["density", "vehicles"] = "density",
+    seed: int = 0,
+    arrivals: Arrivals | None = None,
+    platoon: float | None = None,
 ) -> Equilibrium:
     """Find routes, by time of day, on which no trip would gain by taking another. See :doc:`/trips`.
 
@@ -131,19 +141,25 @@ def equilibrate(
     iterations : int
         The most to make. Each is one run.
     interval : float
-        The time (s) for which each choice of turns holds.
+        The time (s) for which each choice of turns holds. For whole vehicles, that over which roads' times are means.
     progress : bool
         Show a progress bar, with the gap and the mean trip time.
+    scheme : {"density", "vehicles"}
+        With whole vehicles each has its own route, and the cost follows the trips. See :doc:`/regions`.
+    seed, arrivals, platoon
+        The day of whole vehicles, as for `simulate`. But here the arrivals are even by default.
     """
+    one_of(scheme, "scheme", ("density", "vehicles"))
+    drawing = check_options(scheme, seed, arrivals, platoon, dx, usual=usual_drawing(network, "even"))
     t_end, tolerance, interval = positive(t_end, "t_end"), positive(gap, "gap"), positive(interval, "interval")
     iterations, threads = whole(iterations, "iterations"), thread_limit(threads)
     _check_trips(checked(network))
     if interval > t_end / 2:
         raise InputError(f"interval = {interval:g} leaves no time for choices to change before {t_end:g}. Lower it.")
     network = network.copy()
-    grid = RoadGrid(as_fluid(network, t_end), t_end, dx, dt, controlled=False)
+    grid = RoadGrid(as_fluid(network, t_end), t_end, dx, dt, controlled=False) if scheme == "density" else None
     travel = network._travel
-    if travel.routes is None:
+    if travel.routes is None or (grid is None and travel.routes.times.size):
         start_from_static(network, t_end, threads)
     if wide := sorted({own.origin for own in travel.trips if len(travel.members(own.origin)) > 1 and not own.route}):
         warn(
@@ -151,12 +167,17 @@ def equilibrate(
             f"{agreed(len(wide), '[Its|Their]')} trips keep their first choice of node, and the gap leaves that choice "
             "out. To let it change, join the nodes by short roads."
         )
+    if grid is None:
+        search = VehicleSearch(network, t_end, drawing, interval, threads, dt, save_at)
+        trials: Iterator[_Trial] = (_trial(*own) for own in search.trials(iterations))
+    else:
+        trials = _trials(network, grid, t_end, dt, max(interval, grid.dt), threads)
 
     from tqdm.auto import tqdm
 
     gaps, times, best, best_gaps = [], [], None, []
     with tqdm(total=iterations, unit="iteration", disable=not progress) as bar:
-        for trial in _trials(network, grid, t_end, dt, max(interval, grid.dt), threads):
+        for trial in trials:
             best = trial if best is None or trial[:2] < best[:2] else best
             gaps.append(trial.gap)
             times.append(trial.mean_time)
@@ -168,7 +189,10 @@ def equilibrate(
             if converged or stalled or len(gaps) > iterations:
                 break
     assert best is not None
-    result = simulate(best.network, t_end, dx, dt, save_at=save_at, threads=threads, overflow=best.overflowed)
+    if grid is None:
+        result = search.result(best.network)
+    else:
+        result = simulate(best.network, t_end, dx, dt, save_at=save_at, threads=threads, overflow=best.overflowed)
     if best.unfinished:
         warn(
             f"{best.unfinished:.2%} of the trips have not finished by t_end = {t_end:g}, so their times are guesses, "
@@ -177,10 +201,14 @@ def equilibrate(
     elif best.gap > tolerance:
         how, advice = "ran out of iterations", "Raise iterations."
         if stalled:
-            how, advice = "stalled", displaced_queues(result) or "Changes quicker than the interval can cause that."
+            how, advice = "stalled", displaced_queues(result) or _STALLS[scheme]
         warn(f"The equilibrium {how} after {len(gaps) - 1}, at a gap of {best.gap:.1e} and not {tolerance:g}. {advice}")
     warn_if_slower(result, best.mean_time, times[0])
     return Equilibrium(best.network, result, best.gap, best.mean_time, np.array(gaps), np.array(times), converged)
+
+
+def _trial(unfinished: float, gap: float, mean_time: float, network: Network, overflowed: bool = True) -> _Trial:
+    return _Trial(unfinished * (unfinished > _FINISHED), gap, mean_time, overflowed, network)
 
 
 def _has_stalled(gaps: list[float], best_gaps: list[float]) -> bool:
@@ -231,7 +259,7 @@ def _trials(
         last_gap = gap
         left = float((trips.on_roads + trips.waiting).sum())
         unfinished = left / max(left + float(trips.final_arrived.sum()), 1e-300)
-        yield _Trial(unfinished * (unfinished > _FINISHED), gap, mean_time, bool(record.overflow), network)
+        yield _trial(unfinished, gap, mean_time, network, bool(record.overflow))
         network, iteration = network.copy(), iteration + 1
         network._travel.routes = routes
 

@@ -14,7 +14,7 @@ from hjjunction.traffic._results.result import Result
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.labels import simulate_labels
-from hjjunction.traffic._run.schemes import Arrivals, Scheme, check_options
+from hjjunction.traffic._run.schemes import Arrivals, Scheme, check_options, usual_drawing
 from hjjunction.traffic._run.simulation import Simulation, VehicleSimulation
 from hjjunction.traffic._run.unit_checks import check_scales
 from hjjunction.traffic._vehicles.town import Town
@@ -36,8 +36,8 @@ def simulate(
     recording_budget: float | None = None,
     overflow: bool = False,
     seed: int = 0,
-    arrivals: Arrivals = "random",
-    platoon: float = 1,
+    arrivals: Arrivals | None = None,
+    platoon: float | None = None,
 ) -> Result:
     """Simulate the traffic on a network.
 
@@ -79,11 +79,12 @@ def simulate(
         Let the roads on a locked ring hold more than fits, so that it moves again. `Result.overflow` says by how much.
     seed : int
         For whole vehicles: which day is drawn. One seed gives one answer.
-    arrivals : {"random", "even"}
-        For whole vehicles: a flow's vehicles set off and turn at random, or as evenly as they can.
-    platoon : float
-        For whole vehicles: how many real ones each stands for. Above 1 the run is quicker and coarser. Far below 1,
-        with even arrivals, it tends to the fluid.
+    arrivals : {"random", "even"}, optional
+        For whole vehicles: a flow's vehicles set off and turn at random (the default), or as evenly as they can.
+    platoon : float, optional
+        For whole vehicles: how many real ones each stands for; by default 1. Above 1 the run is quicker and coarser.
+        Far below 1, with even arrivals, it tends to the fluid. On a network that `equilibrate` made with whole
+        vehicles, this and `arrivals` default to that equilibrium's.
 
     Raises
     ------
@@ -93,7 +94,7 @@ def simulate(
         If any other input cannot be used.
     """
     t_end, control_interval = positive(t_end, "t_end"), positive(control_interval, "control_interval")
-    drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget)
+    drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget, usual_drawing(network))
     if controller is not None:
         instance(controller, Callable, "controller", "a function that takes the Simulation")
         if scheme == "labels":

@@ -26,7 +26,7 @@ from hjjunction.traffic._routing.pooling.pool import Pooled
 from hjjunction.traffic._run.density import RoadRun
 from hjjunction.traffic._run.fluid import as_fluid
 from hjjunction.traffic._run.present import phase_now, queues_now
-from hjjunction.traffic._run.schemes import Arrivals, check_options
+from hjjunction.traffic._run.schemes import Arrivals, check_options, usual_drawing
 from hjjunction.traffic._run.unit_checks import check_scales
 from hjjunction.traffic._run.vehicle_steps import VehicleSteps
 from hjjunction.traffic._vehicles.town import Town
@@ -77,11 +77,11 @@ class Simulation:
         overflow: bool = False,
         scheme: Literal["density", "vehicles"] = "density",
         seed: int = 0,
-        arrivals: Arrivals = "random",
-        platoon: float = 1,
+        arrivals: Arrivals | None = None,
+        platoon: float | None = None,
     ) -> None:
         t_end, scheme = positive(t_end, "t_end"), one_of(scheme, "scheme", ("density", "vehicles"))
-        drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget)
+        drawing = check_options(scheme, seed, arrivals, platoon, dx, order, recording_budget, usual_drawing(network))
         if scheme == "vehicles":
             if type(self) is not Simulation:
                 raise InputError(f"{type(self).__name__} is a subclass of Simulation, so it needs scheme='density'.")

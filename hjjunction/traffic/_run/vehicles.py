@@ -1,7 +1,7 @@
 """A run of whole vehicles: its state, and all that changes it."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hjjunction._base.interrupts import stop_if_cancelled, uninterrupted
 from hjjunction._base.profiles import Schedule
 from hjjunction._engine.running import Report
-from hjjunction._engine.tables import NONE, records
+from hjjunction._engine.tables import NONE, Records, records
 from hjjunction._kernels.vehicles.engine import Engine
 from hjjunction._kernels.vehicles.records import CHANGE, PASSAGE, PROGRESS, SLOT, SWITCH, Guide, Status
 from hjjunction.traffic._lowering.restrictions import Restriction
@@ -23,6 +23,8 @@ from hjjunction.traffic._vehicles.town import OF_LANE, OF_METER, OF_PROGRAM, OF_
 _SLICE = 2**19  # events, after which Python sees signals
 _GROWING = {"heap": "events", "slots": "slots", "passages": "passages", "switches": "switches", "routes": "route_turns"}
 _TREES = 2**26  # numbers, for the times to all goals
+
+Reader = Callable[[Records], None]
 
 
 class Running:
@@ -49,17 +51,24 @@ class Running:
         trimmed = {name: grown(own := self.in_use(name), own.size, own.size + spare) for name in _GROWING}
         return vars(self) | {"arrays": self.arrays | trimmed, "_engine": None}
 
-    def advance(self, until: float, report: Report | None = None) -> None:
-        """`report` is told of the whole seconds that have gone by."""
+    def advance(self, until: float, report: Report | None = None, reader: Reader | None = None) -> None:
+        """`report` is told of the whole seconds that have gone by. Passages that a `reader` takes are not kept."""
         until = min(until, self.t_end)
         while self.t < until:
             stop = min(until, self.t + self.t_end / 100) if report else until
             while not self.engine.advance(stop, _SLICE):
+                self._hand_over(reader)
                 self._make_room()
                 stop_if_cancelled()
+            self._hand_over(reader)
             gone, self.t = int(stop) - int(self.t), stop
             if report:
                 report(gone)
+
+    def _hand_over(self, reader: Reader | None) -> None:
+        if reader:
+            reader(self.in_use("passages"))
+            self.arrays["now"]["passages"] = 0
 
     @property
     def overflow(self) -> Any:

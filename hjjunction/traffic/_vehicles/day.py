@@ -14,6 +14,7 @@ from hjjunction.traffic._model.classes import Tariffs
 from hjjunction.traffic._model.routes import Choices, Ids, ids
 from hjjunction.traffic._model.timetables import BEST_LANE, COUNT, END, IS_RANDOM, MIX, START, Fleet, Kind, Timetable
 from hjjunction.traffic._routing.groups import Groups
+from hjjunction.traffic._routing.itineraries import itineraries_of
 from hjjunction.traffic._routing.legs import Legs
 from hjjunction.traffic._vehicles.demand import GIVEN, PLAIN, Demand
 from hjjunction.traffic._vehicles.rules import HEADWAY_SPREAD, NEVER
@@ -206,9 +207,20 @@ def _draw_ways(
     vehicles: Records, demand: Demand, batch: Any, starting_on: Ids, chance: Generator, is_even: bool
 ) -> tuple[Ids, int, Records, Records]:
     """Where shares are steady, the whole route is drawn now. Turning fractions may go round for ever."""
-    own, routes, used = demand.batches[batch], demand.routes, demand.routes.size
-    stream, leg = np.append(np.full(starting_on.size, PLAIN), own["stream"]), np.append(starting_on, own["leg"])
-    route, fork = ids(np.append(np.full(starting_on.size, NONE), own["route"])), np.full(leg.size, NONE, np.intc)
+    routes, used, first = demand.routes, demand.routes.size, starting_on.size
+    stream, leg, route = (
+        ids(np.append(np.broadcast_to(before, first), demand.batches[name][batch]))
+        for name, before in (("stream", PLAIN), ("leg", starting_on), ("route", NONE))
+    )
+    if stored := itineraries_of(demand.network):
+        own = np.flatnonzero(stream > PLAIN)
+        goals, goal = demand.goals_of(batch[own - first])
+        goal = np.array([stored.goals.get(key, NONE) for key in goals], np.intc)[goal]
+        models = stored.nearest(goal, leg[own] - demand.legs.roads, vehicles["depart"][own])
+        own, models = own[models != NONE], models[models != NONE]
+        routes, starts = stored.turns(models, demand.legs, used, 8 * demand.legs.source.size)
+        routes[:used], route[own], stream[own], used = demand.routes, starts[:-1], GIVEN, int(starts[-1])
+    fork = np.full(leg.size, NONE, np.intc)
     forks, kept = np.full(demand.legs.count, NONE, np.intc), [(records(BRANCH, 0), records(STEP, 0))]
     chosen, first_branch, first_step = np.flatnonzero(stream != GIVEN), 0, 0
     for number, members in enumerate(Groups(stream[chosen], len(demand.choices)).split(chosen)):

@@ -15,9 +15,10 @@ from hjjunction._engine.tables import NONE, Records, records
 from hjjunction.traffic._lowering.schedules import RunTables
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.nodes import Turning
-from hjjunction.traffic._model.routes import Choices, Ids, ids
+from hjjunction.traffic._model.routes import Choices, Goal, Ids, goal_of, ids
 from hjjunction.traffic._model.timetables import Timetable
 from hjjunction.traffic._model.trips import TripDemand
+from hjjunction.traffic._routing.itineraries import itineraries_of
 from hjjunction.traffic._routing.legs import BANNED, LegGraph, Legs
 from hjjunction.traffic._routing.streams import INFORMED, Streams, check_open_to, plain_turns
 
@@ -45,8 +46,11 @@ class Demand:
         By stream.
     """
 
-    def __init__(self, network: Network, nodes: Sequence[Turning], schedules: RunTables, threads: int) -> None:
-        """Of the `nodes`, it reads the inflows."""
+    def __init__(
+        self, network: Network, nodes: Sequence[Turning], schedules: RunTables, threads: int, any_turn: bool
+    ) -> None:
+        """Of the `nodes`, it reads the inflows. The town of an equilibrium is laid out for `any_turn`."""
+        self._any_turn = any_turn or itineraries_of(network) is not None
         self.network, trips = network, network._travel.trips
         given = [own for own in trips if own.route]
         self.streams = (
@@ -84,11 +88,21 @@ class Demand:
         legs, taken = self.legs, np.zeros(self.legs.source.size, bool)
         for turns in (self.routes, *(own.turn for own in self.choices)):
             taken[turns] = True
-        if self.searches:
+        if self.searches or self._any_turn:
             taken |= (self.graph.kind != BANNED) & ~legs.is_exit
-            if self.streams and self.is_informed.any():
+            if self.streams and (self.is_informed.any() or self._any_turn):
                 taken |= (legs.source < legs.roads) & np.isin(legs.target, np.concatenate(self.streams.exits))
         return taken
+
+    def goals_of(self, batches: Any) -> tuple[list[Goal], Ids]:
+        """Those that some batches have, and the number of each batch's among them."""
+        names, keys = (
+            list(self.tariffs),
+            self.batches["destination"] * len(self.tariffs) + self.batches["vehicle_class"],
+        )
+        is_used = np.bincount(keys := keys[batches]) > 0
+        used = (divmod(key, len(names)) for key in np.flatnonzero(is_used).tolist())
+        return [goal_of(self.destinations[place], names[own]) for place, own in used], ids(is_used.cumsum() - 1)[keys]
 
     def _add_profiles(self, profiles: Sequence[Any]) -> Any:
         self.profiles += profiles

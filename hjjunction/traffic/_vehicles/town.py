@@ -44,12 +44,21 @@ class Town:
         In the order of their times.
     """
 
-    def __init__(self, network: Network, t_end: float, platoon: float, threads: int, controlled: bool = False) -> None:
-        """A `controlled` run may get a signal at any node, and so any road may need bays."""
+    def __init__(
+        self,
+        network: Network,
+        t_end: float,
+        platoon: float,
+        threads: int,
+        controlled: bool = False,
+        any_turn: bool = False,
+    ) -> None:
+        """A `controlled` run may get a signal at any node, and so any road may need bays. With `any_turn`, trips may
+        get other routes."""
         self._nodes = _nodes_of(network)
         self.network, self.t_end, self.platoon = network, t_end, platoon
         self.schedules = RunTables(network._units, t_end, min(1.0, t_end / 100))
-        self.demand = demand = Demand(network, self._nodes, self.schedules, threads)
+        self.demand = demand = Demand(network, self._nodes, self.schedules, threads, any_turn)
         self.legs = legs = demand.legs
         self.turns = turns = Turns(network, legs, demand.is_taken)
         gaps = Gaps(network, [node for node in self._nodes if node.turns.give_way], turns)
