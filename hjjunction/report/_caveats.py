@@ -40,11 +40,14 @@ def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame
     if (max(left) > few or demand_differs) and not np.isclose(before.t_end, after.t_end, rtol=1e-9, atol=0):
         lengths = (quantity(own.t_end, units.time) for own in (before, after))
         yield "The runs differ in length: {} before and {} after. Run both to the same t_end.".format(*lengths)
-    if demand_differs:
+    if demand_differs and before.in_car_units == after.in_car_units:
+        counted = "car units" if after.in_car_units else "vehicles"
         yield (
-            f"The demand differs: {both(before.summary.demanded, after.summary.demanded)}, in vehicles. Totals grow "
+            f"The demand differs: {both(before.summary.demanded, after.summary.demanded)}, in {counted}. Totals grow "
             "with it, so compare the time per vehicle."
         )
+    elif demand_differs:
+        yield "The demand differs, but one run counts it in vehicles and the other in car units. Compare the trips."
     elif is_same_day and (moved := _moved_demand(before, after, trips)) > few:
         yield f"The demand differs: its total is the same, but {count(moved, units)} vehicles start or end elsewhere."
     elif is_same_day and (shifted := _shifted_demand(before, after)) > few:

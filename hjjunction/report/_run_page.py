@@ -190,7 +190,7 @@ def _tables(tables: RunTables) -> list[Json]:
         columns = [
             *(*PLACES, total_delay),
             *(Column("mean_delay", "Mean delay", units.time), Column("mean_time", "Mean time", units.time)),
-            Column("mean_time_error", "±", units.time),
+            *(Column("mean_time_error", "±", units.time), Column("mean_toll", "Mean toll", "")),
             *(Column("free_time", "Free time", units.time), Column("trips", "Trips", "veh")),
             *(Column("unfinished", "Unfinished", "veh"), Column("no_path", "No path", "veh")),
         ]

@@ -30,7 +30,7 @@ LABEL = "SYNTHETIC trips and signal timings: made up, not measured"
         ("format_2_released", "format_2", 3 * 10 + 18),
         ("format_2_map", "format_2_map", 75 + 40),
         ("format_2_overflow", "format_2_map", 75 + 40),
-        ("format_3", "format_3", 8 + 12 + 6),
+        ("format_3", "format_3", 8 + 12 + 6 + 1.5 * 2),
     ],
 )
 def test_fixture_opens_whole_and_agrees_with_its_scenario(name, scenario, demanded):

@@ -262,8 +262,8 @@ def _add_classes(document: dict[str, Any], network: tr.Network) -> None:
             network.add_class(name, table.get("pce", 1.0), table.get("value_of_time"))
             for road in sequence(table.get("banned", []), "banned"):
                 network.ban_class(road, name)
-            for road, toll, place in _named(table, "tolls"):
-                with _At(place):
+            with _At("tolls"):
+                for road, toll in _table(table.get("tolls", {})).items():
                     network.set_toll(road, _schedule(toll), name)
 
 

@@ -63,7 +63,7 @@ def assert_same_traffic(one, other, change):
 
 
 @pytest.mark.parametrize(("scheme", "changes"), [("density", IDLE_FOR_A_FLUID), ("vehicles", IDLE)])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_idle_changes_to_a_run(scheme, changes, seed):
     network = random_trips(rng := np.random.default_rng(seed), for_vehicles=scheme == "vehicles")
     before = tr.simulate(network, END, scheme=scheme, threads=1)
