@@ -1,10 +1,30 @@
 """The options for networks in the GMNS, TNTP, OpenStreetMap and SUMO formats."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from hjjunction.cli._common import together
+
+
+def _as_classes(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any] | None:
+    """From NAME, or NAME,KEY=VALUE,... A matrix may repeat, and an empty one stands for no trips."""
+    classes: dict[str, Any] = {}
+    for text in texts:
+        settings: dict[str, Any] | None = None
+        for part in map(str.strip, text.split(",")):
+            key, is_setting, value = map(str.strip, part.partition("="))
+            if not is_setting:
+                settings = classes.setdefault(part, {})
+            elif settings is None:
+                raise click.BadParameter(f"{text!r} must begin with a class's name, as in truck,pce=2.")
+            elif (key := key.replace("-", "_")) == "matrix":
+                settings.setdefault(key, []).extend([value] if value else [])
+            else:
+                settings[key] = click.FLOAT(value, _option, _context)
+    return classes or None
+
 
 # They are named as the keywords of `read_network`, and are None unless given.
 import_options = together(
@@ -40,6 +60,14 @@ import_options = together(
         callback=lambda _context, _option, names: names or None,
         metavar="NAME",
         help="The OMX matrix, sheet or column with the trips. Repeat it to add several.",
+    ),
+    click.option(
+        "--classes",
+        multiple=True,
+        callback=_as_classes,
+        metavar="NAME[,KEY=VALUE]",
+        help="A class, with the trips of the matrix or column of its name. Set pce, value-of-time or matrix, as in "
+        "truck,pce=2. Repeat it for several.",
     ),
     click.option("--zone-lookup", metavar="NAME", help="The OMX lookup with the zones' ids."),
     click.option("--demand-ids", type=click.Choice(["zones", "nodes"]), help="What the demand names [as its header]."),

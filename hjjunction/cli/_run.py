@@ -31,6 +31,7 @@ from hjjunction.cli._flags import naming_idle_flags
 from hjjunction.cli._import_options import import_options
 from hjjunction.cli._movements import controlled_nodes, write_movements
 from hjjunction.cli._output import Files, Output, is_published, staged_output
+from hjjunction.cli._skims import SKIMS, expect_skims, skims_option, write_skims
 from hjjunction.cli._trips import Drivers, trip_options
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
@@ -51,6 +52,8 @@ _FILES = Files(
         "intersections.csv",
         "detectors.csv",
         "trips.csv",
+        "trips_by_class.csv",
+        SKIMS,
         "equilibrium.csv",
         "import.txt",
         *FIT_FILES,
@@ -129,8 +132,11 @@ def _load(
 @days_option
 @drawing_options
 @click.option("--warm-up", type=float, default=0.0, metavar="S", help="Leave the first S seconds out of the tables.")
+@skims_option
 @output_options("out/NAME")
-def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bool, **options: Any) -> None:
+def run(
+    path: Path, warm_up: float, skims: tuple[float, ...], out: Path | None, overwrite: bool, quiet: bool, **options: Any
+) -> None:
     """Simulate a scenario file or a published network.
 
     SCENARIO is a .toml file, a folder or archive of GMNS or TNTP files, an OpenStreetMap extract (.osm, .osm.pbf), an
@@ -150,6 +156,9 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
         draws.expect(scenario, output)
         if scenario.network.trips:
             output.expect("trips.csv")
+        if any(own.vehicle_class for own in scenario.network.trips):
+            output.expect("trips_by_class.csv")
+        expect_skims(skims, scenario, output)
         if drivers.dynamic:
             output.expect("equilibrium.csv")
         if scenario.network.detectors:
@@ -174,7 +183,8 @@ def run(path: Path, warm_up: float, out: Path | None, overwrite: bool, quiet: bo
             _write(tables, output, path.resolve().name, provenance := Provenance.of([result], report), fit)
             if fit:
                 write_fit(fit, of_fit, scenario, result, output)
-            trips = drivers.write(tables, output)
+            trips = drivers.write(tables, scenario.network, output)
+            trips += write_skims(skims, tables, scenario.network, report and report._zones, output)
     if provenance.label and report is None:
         click.echo(f"{provenance.label}.\n")
     click.echo(_summary(tables) + worst_turns + trips + draws.advice(scenario))
@@ -213,13 +223,14 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
 def _summary(tables: RunTables) -> str:
     result, roads, warm_up = tables.result, tables.roads, tables.start
     total, units = tables.summary, result._record.units
-    vehicle_time, hours = "veh h" if units.time else "", units.long_time
+    counted = "pcu" if result._record.in_car_units else "veh"
+    vehicle_time, hours = f"{counted} h" if units.time else "", units.long_time
     rows = [
-        *([("on the roads at first", total.initial, "veh")] if total.initial else []),
-        ("demanded", total.demanded, "veh"),
-        ("exited", total.exited, "veh"),
-        ("still on the roads", total.on_roads, "veh"),
-        ("still waiting to enter", total.waiting, "veh"),
+        *([("on the roads at first", total.initial, counted)] if total.initial else []),
+        ("demanded", total.demanded, counted),
+        ("exited", total.exited, counted),
+        ("still on the roads", total.on_roads, counted),
+        ("still waiting to enter", total.waiting, counted),
         ("total travel time", total.total_travel_time / hours, vehicle_time),
         ("total delay", total.total_delay / hours, vehicle_time),
         ("  in waiting to enter", tables.delay_at_entries / hours, vehicle_time),
@@ -233,7 +244,7 @@ def _summary(tables: RunTables) -> str:
     elif result._vehicles:
         lines[0] += f": one day of whole vehicles, with seed {result._vehicles.log.seed}"
     for name, value, unit in rows:
-        lines.append(f"  {name:<24}{(count if unit == 'veh' else amount)(value, units):>14} {unit}".rstrip())
+        lines.append(f"  {name:<24}{(count if unit == counted else amount)(value, units):>14} {unit}".rstrip())
         if name.startswith("total") and (error := tables.error(name.replace(" ", "_"))) is not None:
             lines[-1] += f" ± {amount(error / hours, units)}"
     if tables.days and (locked := tables.days.day_table()["gridlock_time"].count()):

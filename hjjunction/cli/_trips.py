@@ -1,9 +1,10 @@
 """What `hjjunction run` does for trips that keep their destinations."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,12 +13,16 @@ from hjjunction import traffic as tr
 from hjjunction._base.display import vehicle_count
 from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
-from hjjunction.cli._common import together
+from hjjunction.cli._common import ranking, together
 from hjjunction.cli._days import Draws
 from hjjunction.cli._output import Output
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
 from hjjunction.report._run_tables import RunTables
+from hjjunction.traffic._results.described import described
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 trip_options = together(
     click.option("--informed", type=float, metavar="SHARE", help="The part of the drivers, 0 to 1, who reroute."),
@@ -50,11 +55,6 @@ class Drivers:
         drivers = cls(options["routing"] == "dynamic", options.pop("informed"), options.pop("overflow"), limits)
         if drivers.dynamic:
             options["routing"] = None
-            no_use_for(
-                "toll_weight",
-                "distance_weight",
-                since="--routing dynamic weighs time alone, in all but the routes that it starts from",
-            )
         elif limits:
             raise InputError(f"--{next(iter(limits))} is for --routing dynamic.")
         if drivers.informed is not None and not 0 <= drivers.informed <= 1:
@@ -108,7 +108,7 @@ class Drivers:
             scenario = dataclasses.replace(scenario, network=found.network)
         return draws.tables(scenario, start, progress, overflow=overflow)
 
-    def write(self, tables: RunTables, output: Output) -> str:
+    def write(self, tables: RunTables, network: tr.Network, output: Output) -> str:
         """Returns the lines for the summary."""
         import pandas as pd
 
@@ -116,8 +116,7 @@ class Drivers:
         lines, unit = [], f" {result._record.units.time}".rstrip()
         if result._record.trips is not None:
             table = tables.trips
-            first = ["trips", "mean_time"]
-            write_csv(table[[*first, *table.columns.drop(first)]].round(6).reset_index(), output / "trips.csv")
+            _write_trips(table, output / "trips.csv")
             totals = table.sum(numeric_only=True)
             lines += ["", f"Trips of {how_many(len(table), 'pair[s]')}" + (f", from t = {start:g}" if start else "")]
             lines += [
@@ -125,8 +124,10 @@ class Drivers:
                 for name in ("arrived", "unfinished", "no_path")
             ]
             if totals["arrived"] > 0:
-                mean = (table["arrived"] * table["mean_time"]).sum() / totals["arrived"]
-                lines.append(f"  {'mean time, if arrived':<24}{mean:>14,.1f}{unit}")
+                lines.append(f"  {'mean time, if arrived':<24}{_mean(table, 'mean_time'):>14,.1f}{unit}")
+                if "mean_toll" in table:
+                    lines.append(f"  {'mean toll, if arrived':<24}{_mean(table, 'mean_toll'):>14,.4g}")
+            lines += _write_classes(tables, network, output)
         if found := self.equilibrium:
             history = pd.DataFrame({"gap": found.gaps, "mean_time": found.mean_times}).rename_axis("iteration")
             write_csv(history.reset_index(), output / "equilibrium.csv")
@@ -138,3 +139,31 @@ class Drivers:
             ):
                 lines.append(f"  {name:<24}gap {gap:.1e}, mean trip {time:,.1f}{unit}")
         return "".join(f"\n{line}" for line in lines)
+
+
+def _write_trips(table: "pd.DataFrame", path: Path) -> None:
+    first = ["trips", "mean_time"]
+    write_csv(table[[*first, *table.columns.drop(first)]].round(6).reset_index(), path)
+
+
+def _mean(table: "pd.DataFrame", column: str) -> float:
+    """Over the trips that arrived."""
+    return float((table["arrived"] * table[column]).sum() / (table["arrived"].sum() or math.nan))
+
+
+def _write_classes(tables: RunTables, network: tr.Network, output: Output) -> list[str]:
+    import pandas as pd
+
+    used, source = {own.vehicle_class for own in network.trips}, tables.days or tables.result
+    if not any(used):
+        return []
+    names = [name or "" for name in (*network.classes, None) if name in used]
+    each = {name: source.trip_table(tables.start, vehicle_class=name) for name in names}
+    whole = described(pd.concat(each, names=["vehicle_class"]), tables.result._record)
+    _write_trips(whole, output / "trips_by_class.csv")
+    unit = tables.result._record.units.time
+    columns = {name: [vehicle_count(own[name].sum()) for own in each.values()] for name in ("trips", "arrived")}
+    columns["mean time" + f" ({unit})" * bool(unit)] = [f"{_mean(own, 'mean_time'):,.1f}" for own in each.values()]
+    if "mean_toll" in whole:
+        columns["mean toll"] = [f"{_mean(own, 'mean_toll'):,.4g}" for own in each.values()]
+    return ["", "Trips by class", ranking(columns, "class", [name or "(none)" for name in each], None)]

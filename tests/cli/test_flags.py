@@ -18,6 +18,7 @@ from hjjunction.cli import _run, main
 GIVEN = """--t-end=77 --dt=0.5 --save-at=3 --demand-scale=2 --length-unit=mi --time-unit=0.9min --speed-unit=mph
 --capacity-per=link --capacity-period=1800 --toll-weight=2 --distance-weight=2 --node-file=nodes.tntp
 --timing-plan=night --no-give-way --drive-on=left --demand=od.csv --matrix=other --zone-lookup=taz --demand-ids=nodes
+--classes=truck,pce=2,matrix=
 --no-through-zones --synthetic --seed=3 --period=900 --routing=free-flow --destinations --free-routes --informed=0.5
 --counts=counts.csv --hold-out=0.5 --gap=0.1 --iterations=2 --overflow --scheme=vehicles --platoon=2 --arrivals=even
 --capacity-at=end"""
@@ -78,7 +79,6 @@ def test_each_flag_changes_the_scenario_or_is_named(given, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "idle"),
     [
-        (["gmns", "--routing=dynamic", "--distance-weight=1"], "--distance-weight"),
         (["sumo", "--routing=dynamic", "--free-routes", "--destinations"], "--destinations"),
         (["gmns", "--synthetic", "--seed=1"], "--synthetic"),
         ([*TNTP, "--give-way"], "--give-way"),

@@ -8,6 +8,7 @@ from hjjunction._base.errors import InputError, warn
 from hjjunction._base.profiles import ProfileLike
 from hjjunction.io._files.folders import Folder, unpacked
 from hjjunction.io._files.paths import PathLike
+from hjjunction.io._networks.common.classes import ClassesLike
 from hjjunction.io._networks.common.contents import Contents, look_into
 from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.imported import ImportedNetwork
@@ -69,6 +70,7 @@ def read_network(
     drive_on: Literal["right", "left"] | None = None,
     demand: DemandLike | None = None,
     matrix: str | Sequence[str] | None = None,
+    classes: ClassesLike | None = None,
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     through_zones: bool | None = None,
@@ -119,6 +121,10 @@ def read_network(
         A SUMO network also takes route files.
     matrix : str or list of str, optional
         The OMX matrix, the sheet or the column that holds the trips. Several are added up.
+    classes : list of str or dict, optional
+        Classes of vehicle, each with the trips of the matrix, sheet or column of its name. A dict gives each one's
+        ``pce``, ``value_of_time`` or ``matrix``, as in ``{"car": {}, "truck": {"pce": 2}}``. See
+        :ref:`classes-in-files`.
     zone_lookup : str, optional
         The OMX lookup that holds the zones' ids, if there are several.
     demand_ids : {"zones", "nodes"}, optional

@@ -33,6 +33,8 @@ _MOST_MATCHES = 200  # that the report lists
 
 def with_fitted_trips(read: Callable[..., ImportedNetwork], given: Mapping[str, Any]) -> ImportedNetwork:
     """`read` imports the network with the `given` options, but for those that it is called with."""
+    if given["classes"]:
+        raise InputError(f"Counts do not tell classes apart, so {option('counts')} cannot go with {option('classes')}.")
     routing = one_of(given["routing"], option("routing"), ROUTINGS)
     hold_out = checked_hold_out(USUAL_HOLD_OUT if given["hold_out"] is None else given["hold_out"], option("hold_out"))
     period = None if given["period"] is None else positive(given["period"], option("period"))
@@ -95,7 +97,10 @@ def _with_prior(first: ImportedNetwork) -> Network:
         travel.trips = []
     if any(own.route for own in travel.trips):  # SUMO's vehicles, which go from edge to edge
         ends = ((own, roads[own.route[0]].from_node, roads[own.route[-1]].to_node) for own in travel.trips if own.route)
-        travel.trips = [own._replace(origin=start, destination=end) for own, start, end in ends if start != end]
+        travel.trips = [own._replace(origin=a, destination=b)._of_class(None) for own, a, b in ends if a != b]
+        barred = (roads[road] for road, name in travel.class_bans if name is None)
+        travel.banned |= {(road, way.name): None for way in barred for road in network.incoming(way.from_node)}
+        travel.classes, travel.class_bans = {}, {}
         travel.zones.clear()
     if not travel.trips:
         zones = {name: tuple(filter(network._has_node, nodes)) for name, nodes in first._zones.items()}

@@ -25,7 +25,8 @@ from hjjunction.traffic._model.timetables import Timetable, flow_of
 
 _SECTIONS = ("format", "units", "crs", "provenance", "run", "diagrams", "roads", "nodes", "events", "detectors")
 _ROAD_KEYS = ("lanes", "density", "meter", "end_capacity", "capacity_drop", "street", "geometry", "toll", "penalty")
-_TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes", "classes", "value_of_time")
+_TRIP_SECTIONS = ("zones", "trips", "banned_turns", "no_through", "rerouting", "routes")
+_CLASS_SECTIONS = ("classes", "value_of_time", "banned_roads")
 _LANE_SECTIONS = ("connections", "fleet", "controllers", "vehicle_routes")
 _CONNECTION_KEYS = ("headway", "crossing_time", "length", "speed", "waiting_room", "keep_clear", "onto_roundabout")
 _EVENT_KEYS = ("start", "end", "stretch", "lanes_closed", "capacity", "speed_limit")
@@ -177,7 +178,7 @@ def _scenario(document: dict[str, Any]) -> Scenario:
     if type(version) is not int or not 1 <= version <= FORMAT:
         newer = " Upgrade hjjunction to read it." if type(version) is int and version > FORMAT else ""
         raise InputError(f"format is {reprlib.repr(version)}, but this version reads formats 1 to {FORMAT}.{newer}")
-    _keys(document, (), _SECTIONS + _LANE_SECTIONS + _TRIP_SECTIONS)
+    _keys(document, (), _SECTIONS + _LANE_SECTIONS + _TRIP_SECTIONS + _CLASS_SECTIONS)
     with _At("units"):
         network = tr.Network(document.get("units", "metric"))
     network.set_crs(document.get("crs"))
@@ -256,6 +257,9 @@ def _timetable(table: dict[str, Any], rows: Any, steps: Any) -> Timetable:
 
 def _add_classes(document: dict[str, Any], network: tr.Network) -> None:
     network.set_value_of_time(document.get("value_of_time"))
+    with _At("banned_roads"):
+        for road in sequence(document.get("banned_roads", []), "it"):
+            network.ban_class(road, None)
     for name, entry, key in _named(document, "classes"):
         with _At(key):
             table = _keys(entry, (), ["pce", "value_of_time", "banned", "tolls", "routes"])

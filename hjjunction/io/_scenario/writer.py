@@ -100,6 +100,7 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         "banned_turns": _plain(list(network._travel.banned), ""),
         "no_through": list(network._travel.no_through),
         "value_of_time": _plain(network.value_of_time, ""),
+        "banned_roads": [road for road, own in network.class_bans if own is None],
         "classes": {name: _class(network, name) for name in network.classes},
         "fleet": network._travel.fleet and _plain(fleet_table(network._travel.fleet), ""),
         "trips": [_trips(trips) for trips in network.trips],

@@ -11,7 +11,7 @@ from hjjunction._base.errors import InputError, UnknownName
 from hjjunction._base.profiles import common_steps
 from hjjunction.traffic._model.names import known
 
-_PCE_RANGE = 0.01, 100.0
+PCE_RANGE = 0.01, 100.0
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class VehicleClass:
     value_of_time: float | None = None
 
     def __post_init__(self) -> None:
-        what, (least, most) = f"Class {self.name!r}", _PCE_RANGE
+        what, (least, most) = f"Class {self.name!r}", PCE_RANGE
         if not least <= (pce := positive(self.pce, f"{what}: pce")) <= most:
             raise InputError(f"{what}: pce is the cars that one vehicle stands for, {least} to {most:g}, not {pce:g}.")
         object.__setattr__(self, "pce", pce)

@@ -220,7 +220,7 @@ class Network:
         return MappingProxyType(self._travel.tolls)
 
     @property
-    def class_bans(self) -> tuple[tuple[str, str], ...]:
+    def class_bans(self) -> tuple[tuple[str, str | None], ...]:
         """Each ``(road, vehicle_class)`` that `ban_class` forbade."""
         return ShortTuple(self._travel.class_bans)
 
@@ -596,9 +596,9 @@ class Network:
         else:
             self._travel.penalties.pop(name, None)
 
-    def ban_class(self, road: str, vehicle_class: str) -> None:
-        """Let no trip of a class enter a road. Turning fractions are not bound by it."""
-        self._travel.class_bans[self._road(road).name, known_class(vehicle_class, self._travel.classes)] = None
+    def ban_class(self, road: str, vehicle_class: str | None) -> None:
+        """Let no trip of a class enter a road; with None, no trip without one. Turning fractions are not bound."""
+        self._travel.class_bans[self._road(road).name, self._class(vehicle_class)] = None
 
     def set_rerouting(self, share: float, interval: float = 300.0, weight: float = 0.5) -> None:
         """Let some of the trips see queues, speed limits and closures, and change their route on the way.

@@ -108,7 +108,7 @@ class Travel:
     classes: dict[str, VehicleClass] = field(default_factory=dict)
     value_of_time: float | None = None  # of the trips that have no class
     tolls: dict[tuple[str, str | None], Schedule] = field(default_factory=ShortDict)  # by road and class
-    class_bans: dict[tuple[str, str], None] = field(default_factory=dict)
+    class_bans: dict[tuple[str, str | None], None] = field(default_factory=dict)
     penalties: dict[str, float] = field(default_factory=ShortDict)
 
     def members(self, place: str) -> tuple[str, ...]:
@@ -118,7 +118,7 @@ class Travel:
     @property
     def has_tariffs(self) -> bool:
         """Whether there is more to know of a road than its time."""
-        return bool(self.classes or self.tolls or self.penalties)
+        return bool(self.classes or self.class_bans or self.tolls or self.penalties)
 
     def tariffs(self, roads: Collection[str], hour: float, t_end: float) -> Tariffs:
         """See `Network._tariffs`."""

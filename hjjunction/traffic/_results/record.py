@@ -184,9 +184,8 @@ class Record:
 
     def tariff(self, vehicle_class: Any = None) -> Tariff:
         """Of a class that a user names, or of the trips that have none."""
-        if vehicle_class is None:
-            return self.tariffs[None] if self.tariffs else free_for_all(len(self.roads))
-        return self.tariffs[known_class(vehicle_class, self.tariffs)]
+        number = self.class_number(vehicle_class) or 0
+        return list(self.tariffs.values())[number] if self.tariffs else free_for_all(len(self.roads))
 
     @cached_property
     def descriptions(self) -> Descriptions:

@@ -72,7 +72,7 @@ class Skims:
         coordinates["depart"] = (axes, times, _attributes("time of departure", record.units.time))
         labels = {
             "title": "Skims of simulated road traffic",
-            "vehicle_class": None if vehicle_class is None else str(vehicle_class),
+            "vehicle_class": "" if vehicle_class is None else str(vehicle_class),
         }
         labels |= {"label": label_of(record.provenance.items())}
         return xr.Dataset(variables, coordinates, {key: text for key, text in labels.items() if text})
@@ -82,7 +82,7 @@ class Skims:
         return {node: (node,) for node in self._legs.nodes} | self._record.zones
 
     def _usual_zones(self) -> Zones:
-        """The zones, the ends of trips and the centroids; or else the nodes at which traffic entered or left."""
+        """The zones, or else the centroids; and the ends of trips, or else the nodes where traffic entered or left."""
         record, places = self._record, self._known_zones()
         names = {*record.zones, *((*record.trips.origins, *record.trips.destinations) if record.trips else ())}
         if lost := sorted(names - places.keys()):
@@ -92,11 +92,11 @@ class Skims:
             )
         if not names:
             names = {node for node, used in zip(record.gates, record.gate_fields[-1].any(axis=1), strict=True) if used}
-        if record.bans:
-            names |= set(record.bans.centroids).difference(*record.zones.values())
+        if record.bans and not record.zones:
+            names.update(record.bans.centroids)
         if not names:
             raise InputError("The run has no zones, and no traffic entered or left it. Name some nodes with zones.")
-        return {name: places[name] for name in sorted(names, key=_in_natural_order)}
+        return {name: places[name] for name in sorted(names, key=in_natural_order)}
 
     def _given_zones(self, zones: Mapping[Any, Iterable[Any]] | Iterable[Any]) -> Zones:
         members: Zones = {}
@@ -148,6 +148,12 @@ class Skims:
         untried = Untried(np.zeros(legs.roads, bool), np.zeros(legs.source.size), is_used)
         return LegTimes(record, legs, self._kinds != BANNED, spacing, samples, untried)
 
+    def _ends(self, name: str, nodes: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Where a zone's routes start and end. One that stands for a road, as SUMO's do, has its two ends."""
+        road, record = self._legs.road_number.get(name), self._record
+        is_road = road is not None and nodes == (record.from_node[road], record.to_node[road])
+        return (nodes[:1], nodes[1:]) if is_road else (nodes, nodes)
+
     def _search(self, times: Array, zones: Zones, tariff: Tariff) -> Array:
         """By matrix, time of departure, origin and destination."""
         record, legs, clock = self._record, self._legs, self._clock
@@ -155,8 +161,9 @@ class Skims:
         lengths = legs.by_leg(record.length)[legs.target]
         if isinstance(record, VehicleRecord):
             lengths += record.log.turns["length"]
-        exits = legs.exits([node for nodes in zones.values() for node in nodes])
-        first_exit, origins = ids(np.cumsum([0, *map(len, zones.values())])), list(map(legs.origins, zones.values()))
+        starts, ends = zip(*(self._ends(*zone) for zone in zones.items()), strict=True)
+        origins, exits = list(map(legs.origins, starts)), legs.exits([node for nodes in ends for node in nodes])
+        first_exit = ids(np.cumsum([0, *map(len, ends)]))
         found = np.full((3, times.size, len(zones), len(zones)), np.nan)
 
         def skim(skimmer: Skimmer, job: tuple[int, int]) -> int:
@@ -180,7 +187,7 @@ def _attributes(meaning: str, unit: str | None) -> dict[str, str]:
     return {"long_name": meaning} | ({"units": unit} if unit else {})
 
 
-def _in_natural_order(name: str) -> tuple[list[Any], str]:
+def in_natural_order(name: str) -> tuple[list[Any], str]:
     """Digits count as numbers, so that 9 comes before 10."""
     parts = re.split(r"([0-9]+)", name)
     return [(len(own := part.lstrip("0")), own) if at % 2 else part for at, part in enumerate(parts)], name

@@ -215,10 +215,11 @@ def route(
     tolerance: float,
     progress: bool,
     threads: int | None = None,
+    may_strand: bool = False,
 ) -> Assignment:
     """`assign`, for checked input. The capacities of `costs` are flows, as a road's is.
 
-    With `threads`, the trips keep their destinations.
+    With `threads`, the trips keep their destinations. With `may_strand`, those that class bans cut off have no path.
     """
     network, given_bans = network.copy(), sorted(banned)
     network._travel.trips, network._travel.routes = [], None
@@ -246,7 +247,7 @@ def route(
             plain.expect_searches(most_iterations(tolerance) // 20)
         return plain if threads is None else DestinationGraph(network, own, plain, shut, searches, threads)
 
-    graph = ClassGraphs(network, trips, departures, graph_of)
+    graph = ClassGraphs(network, trips, departures, graph_of, may_strand)
     prices = StaticCosts(costs, turns, graph.loads, departures.duration)
     load = graph.all_or_nothing(*prices.for_search(prices.when_empty()))
 

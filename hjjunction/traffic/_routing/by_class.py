@@ -27,7 +27,7 @@ class _Class(NamedTuple):
     pairs: Indices
     trips: Trips
     graph: Graph
-    has_bans: bool
+    needs_routes: bool  # wherever only its bans stand in the way
 
 
 class ClassGraphs:
@@ -42,6 +42,7 @@ class ClassGraphs:
         trips: Trips,
         departures: Departures,
         graph_of: Callable[[Trips, Collection[str]], Graph],
+        may_strand: bool,
     ) -> None:
         """`graph_of` is given a class's trips, and the roads that are banned to it."""
         self._network, self._graph_of, self._classes = network, graph_of, list[_Class]()
@@ -51,7 +52,7 @@ class ClassGraphs:
             tariff = tariffs[name]
             graph = graph_of(own, banned := list(compress(network.roads, tariff.banned)))
             charges = tariff.charges(tariff.expected_tolls(starts, rates))
-            self._classes.append(_Class(name, tariff.pce, charges, pairs, own, graph, bool(banned)))
+            self._classes.append(_Class(name, tariff.pce, charges, pairs, own, graph, bool(banned) and not may_strand))
         self.loads, self._roads = self._classes[0].graph.loads, len(network.roads)
         self.has_path, self._ends = np.ones(trips.counts.size, bool), np.zeros(0, np.intp)
 
@@ -69,7 +70,7 @@ class ClassGraphs:
 
     def _check_bans_leave_a_route(self, times: Array) -> None:
         for own in self._classes:
-            if own.has_bans and not own.graph.has_path.all():
+            if own.needs_routes and not own.graph.has_path.all():
                 (free := self._graph_of(own.trips, ())).all_or_nothing(times, None)
                 if (lost := np.flatnonzero(free.has_path & ~own.graph.has_path)).size:
                     names, zones = own.trips.names, dict(zip(own.trips.names, own.trips.zones, strict=True))

@@ -82,8 +82,9 @@ class ClassWays(NamedTuple):
 def no_route_for(vehicle_class: str | None, origin: str, destination: str, pairs: int) -> InputError:
     """The places are named as for a message."""
     others = f", nor for {how_many(pairs - 1, 'other pair[s]')}" * (pairs > 1)
+    whom = "A trip without a class" if vehicle_class is None else f"Class {vehicle_class!r}"
     return InputError(
-        f"Class {vehicle_class!r} has no route from {origin} to {destination}{others}: each takes a road that is "
+        f"{whom} has no route from {origin} to {destination}{others}: each takes a road that is "
         "banned to it. Lift a ban, or leave those trips out."
     )
 

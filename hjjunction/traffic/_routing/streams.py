@@ -284,7 +284,8 @@ def check_open_to(name: str | None, tariff: Tariff, legs: Legs, turns: Ids, what
     """Refuse turns into a road that is banned to a class."""
     roads = legs.target[turns[~legs.is_exit[turns]]]
     if (banned := roads[tariff.banned[roads]]).size:
-        raise InputError(f"{what} takes road {legs.names[banned[0]]!r}, which is banned to class {name!r}. {advice}")
+        whom = "trips without a class" if name is None else f"class {name!r}"
+        raise InputError(f"{what} takes road {legs.names[banned[0]]!r}, which is banned to {whom}. {advice}")
 
 
 def _numbered(names: Sequence[Any]) -> tuple[list[Any], Any]:

@@ -57,11 +57,19 @@ def _with_trips(network: Network, trips: list[TripDemand]) -> Network:
 class _Choices:
     """The vehicles on each route, by their trips' place in the network and by when they set off.
 
-    Events cut time into spans, and those are cut into periods. No choice counts for another span.
+    Events cut time into spans, and those are cut into periods. No choice counts for another span. Classes that
+    differ only in name share their choices, under the place of the first trips that have the same route.
     """
 
     def __init__(self, network: Network, t_end: float, until: float) -> None:
         self._trips = cast("list[Any]", network._travel.trips)
+        tariffs, firsts = network._tariffs(t_end), dict[tuple[Any, ...], int]()
+        alike = {
+            name: next(other for other in tariffs if own.drives_like(tariffs[other])) for name, own in tariffs.items()
+        }
+        self._shared = [
+            firsts.setdefault((own.route, alike[own.vehicle_class]), number) for number, own in enumerate(self._trips)
+        ]
         self._spans = sorted({time for own in network.events for time in (own.start, own.end) if time})
         self._periods = sorted({*self._spans, *np.arange(_PERIOD, until, _PERIOD).tolist()})
         self._by_span, self._by_period = (defaultdict[tuple[int, int], Counter[Route]](Counter) for _ in range(2))
@@ -79,17 +87,19 @@ class _Choices:
 
     def _count(self, day: Iterator[tuple[int, float, Route]], numbers: Sequence[int]) -> None:
         for place, depart, route in day:
-            self._by_span[numbers[place], bisect_right(self._spans, depart)][route] += 1
-            self._by_period[numbers[place], bisect_right(self._periods, depart)][route] += 1
+            number = self._shared[numbers[place]]
+            self._by_span[number, bisect_right(self._spans, depart)][route] += 1
+            self._by_period[number, bisect_right(self._periods, depart)][route] += 1
 
     def _at(self, number: int, time: float) -> Counter[Route] | None:
+        number = self._shared[number]
         own = self._by_period.get((number, bisect_right(self._periods, time)))
         return own or self._by_span.get((number, bisect_right(self._spans, time)))
 
     def _missed(self) -> list[tuple[int, Row]]:
         """One whole vehicle for each span in which some trips have demand, but had none."""
         rows = {
-            (number, bisect_right(self._spans, row[START])): [row[START], row[START], 1.0, row[MIX], 0.0]
+            (self._shared[number], bisect_right(self._spans, row[START])): [row[START], row[START], 1.0, row[MIX], 0.0]
             for number, parts in self._parts.items()
             for row in parts
             if not self._at(number, row[START])

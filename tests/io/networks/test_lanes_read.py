@@ -25,7 +25,11 @@ def lanes_of(network, road):
     return found | {way: (found.get(way), round(own.length), own.lanes) for (_, way), own in pockets.items()}
 
 
-def gmns(folder, ahead, left, right, **tables):
+def gmns(*arguments, **tables):
+    return with_warnings(*arguments, **tables)[0]
+
+
+def with_warnings(folder, ahead, left, right, **tables):
     rows = zip(("ahead", "left", "right"), (ahead, left, right), strict=True)
     tables["config"] = "short_length,long_length,speed\nfoot,km,kph\n"
     tables["node"] = "node_id\nw\ne\ns\nn\nc\n"
@@ -35,7 +39,21 @@ def gmns(folder, ahead, left, right, **tables):
     tables["movement"] += "".join(f"{way},c,in,{way},{lanes},1\n" for way, lanes in rows)
     for name, text in tables.items():
         (folder / f"{name}.csv").write_text(text)
-    return read(folder)[0]
+    return read(folder)
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [
+        ("1,in,w,700,1000,1,", ""),
+        ("1,IN,w,700,1000,1,", "1 segment that adds lanes was not read"),
+        ("1,in,w,,1000,1,", "1 segment that adds lanes was not read"),
+        ("1,in,w,#REF!,1000,1,", "row 2, column 'start_lr'"),
+    ],
+)
+def test_segment_that_cannot_be_used_is_named(tmp_path, row, warning):
+    warned = with_warnings(tmp_path, "2,", "-1,1", "2,", segment=f"{SEGMENT}{row}\n")[1]
+    assert (warning in warned, "segment.csv" in warned) == (True, bool(warning))
 
 
 @pytest.mark.parametrize(
@@ -147,7 +165,8 @@ def test_sumos_vehicles_keep_their_times_and_types_in_copies_and_files(tmp_path)
     network = read(write_sumo(tmp_path, routes=LISTED))[0].network
     car, bus = ("DEFAULT_VEHTYPE", BEST_LANE, False), ("bus", BEST_LANE, False)
     assert timetables(network) == [
-        (True, 7, 7, 1, {bus: 0.5, car: 0.5}, False),
+        (True, 7, 7, 0.5, {bus: 1}, False),
+        (True, 7, 7, 0.5, {car: 1}, False),
         (True, 10, 110, 10, {car: 1}, True),
         (False, 1.5, 1.5, 1, {("bus", 1, True): 1}, False),  # the edge's first lane is a footpath
     ]
@@ -160,10 +179,10 @@ def test_sumos_vehicles_keep_their_times_and_types_in_copies_and_files(tmp_path)
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"0 7"', '"0 soon"', 'a row of vehicles is "MIX START"'),
-        ('"0 7"', '"9 7"', "name the mix 9"),
-        ('"0 7"', '"0 7 1 3"', "times that run forwards"),
-        ("0 = 0.5", "0 = 0.7", "The shares of mix 0"),
+        ('"0 7 0.5"', '"0 soon"', 'a row of vehicles is "MIX START"'),
+        ('"0 7 0.5"', '"9 7"', "name the mix 9"),
+        ('"0 7 0.5"', '"0 7 1 3"', "times that run forwards"),
+        ("0 = 1", "0 = 0.7", "The shares of mix 0"),
         ("tau = 1", "tau = 0", "usual: tau"),
     ],
 )

@@ -183,3 +183,9 @@ def test_a_nema_program_needs_its_barriers(tmp_path):
 def test_an_edge_has_its_streets_name(tmp_path):
     path = write_sumo(tmp_path, net=NET.replace('<edge id="w"', '<edge id="w" name="Mühlweg &amp; [Ost]"'))
     assert read(path)[0].network.streets == {"w": "Mühlweg & [Ost]"}
+
+
+def test_empty_configuration_is_not_passed_over_for_the_network_beside_it(tmp_path):
+    write_sumo(tmp_path).write_text("")
+    with pytest.raises(hj.InputError, match=r"town\.sumocfg is empty"):
+        read(tmp_path)

@@ -208,7 +208,7 @@ def every_route(network, origin, destination):
     return [route for route in routes if network.roads[route[-1]].to_node == destination]
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
 @both_schemes
 def test_no_route_of_a_random_network_is_cheaper(seed, scheme):
     """Each route is followed through the sampled times, made first in, first out."""

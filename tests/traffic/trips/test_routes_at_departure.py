@@ -59,3 +59,15 @@ def test_given_routes_and_networks_that_vehicles_refuse_stay_as_they_are():
     for net in (two_ways(LISTED, chooses=False), two_ways(LISTED, last=tr.Greenshields(36, 200))):
         net.add_event("short", lanes_closed=1)
         assert routed_at_departure(net, 900) is net
+
+
+def test_classes_that_differ_only_in_name_share_their_choices():
+    """The one bus sets off first, and takes the short road. Its queue then sends some of the cars round."""
+    net = two_ways(LISTED)
+    net.set_meter("short", 120)
+    net.add_class("bus")
+    net._travel.trips.append(net.trips[0]._replace(profile=Timetable.of([[0, 0, 1, 0, False]], True))._of_class("bus"))
+    vehicles = {
+        (own.vehicle_class, own.route[1]): own.profile.rows[:, 2].sum() for own in routed_at_departure(net, 900).trips
+    }
+    assert 0 < vehicles["bus", "long"] == pytest.approx(vehicles[None, "long"] / 60)

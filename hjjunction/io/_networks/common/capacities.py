@@ -7,7 +7,6 @@ import numpy as np
 
 from hjjunction._base.checks import Array, non_negative, one_of, positive
 from hjjunction._base.errors import InputError
-from hjjunction._base.plurals import how_many
 from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.unit_evidence import typical
 from hjjunction.io._tables.table import column_key
@@ -90,11 +89,4 @@ class CostOptions:
             notes.add(
                 f"Routes count {per_toll / 60:g} min for a unit of toll, and {per_length / 60:g} for one of length."
             )
-        if not per_toll and self.toll is None and tolls.any():
-            notes.alert(
-                f"{how_many(np.count_nonzero(tolls), 'link[s] [has|have]')} a toll, which routes ignore. To count it, "
-                f"set {option('toll_weight')} to the minutes that a unit of it is worth."
-            )
-        if self.toll and not tolls.any():
-            notes.alert(f"{option('toll_weight')} changed nothing: no link has a toll.")
         return tolls, per_length * lengths, float(per_toll)

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hjjunction._base.checks import listed, non_negative, one_of, whole
+from hjjunction._base.checks import assign, listed, non_negative, one_of, whole
 from hjjunction._base.collector import without_collection
 from hjjunction._base.display import html_table
 from hjjunction._base.errors import InputError
 from hjjunction._base.plurals import how_many
 from hjjunction._engine.running import thread_limit
+from hjjunction.io._networks.common.classes import ClassFacts, add_classes, as_names, checked_classes, describe_tolls
 from hjjunction.io._networks.common.coordinates import Coordinates
 from hjjunction.io._networks.common.default_signals import default_signals
 from hjjunction.io._networks.common.demand import Demand, DemandLike, read_demand
@@ -91,6 +92,8 @@ class Travel:
     centroids: Centroids = field(default_factory=Centroids)
     banned: Collection[tuple[str, str]] = ()
     published: Published | None = None
+    classes: ClassFacts = field(default_factory=ClassFacts)
+    zone_nodes: Collection[str] = ()  # that are zones by their number
 
 
 @dataclass
@@ -116,9 +119,9 @@ class ImportOptions:
         self.departures = as_departures(given["profile"], given["period"])
         self.is_timed = given["period"] is not None or given["profile"] is not None
         self.destinations = as_flag(given["destinations"], option("destinations"))
-        self.progress, matrix, lookup = given["progress"], given["matrix"], given["zone_lookup"]
-        names = [] if matrix is None else matrix if isinstance(matrix, (list, tuple)) else [matrix]
-        self._matrices = list(dict.fromkeys(as_name(name, option("matrix")) for name in names))
+        self.progress, lookup = given["progress"], given["zone_lookup"]
+        self._matrices, self.classes = as_names(given["matrix"], option("matrix")), checked_classes(given["classes"])
+        self.weighs_tolls = given.get("toll_weight") is not None
         self._lookup = None if lookup is None else as_name(lookup, option("zone_lookup"))
         self.ids, through, seed = given["demand_ids"], given.get("through_zones"), given["seed"]
         if self.ids is not None:
@@ -147,7 +150,7 @@ class ImportOptions:
         """The user's demand, or else the network's `own`. It is read once."""
         given = own if self.demand is None else self.demand
         if self._read is None and given is not None:
-            self._read = read_demand(given, self._matrices, self._lookup, notes)
+            self._read = read_demand(given, self._matrices, self.classes, self._lookup, notes)
             if self._read.is_estimated:  # it is routed as its fit was
                 self.destinations, self.threads, self.gap = True, thread_limit(None), FITTED_GAP
                 self.ids = self.ids or self._read.ids
@@ -187,6 +190,7 @@ def assemble(parts: Parts, options: ImportOptions, notes: Notes) -> ImportedNetw
 def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOptions, notes: Notes) -> ImportedNetwork:
     """Route a table of trips, or made-up ones, through a network that has its rules."""
     nodes = set(network.nodes)
+    add_classes(network, options.classes, parts.classes, notes)
     if options.synthetic and options.read(parts.demand, notes) is None:
         trips = _synthetic_trips(network, costs, parts, options, notes)
         no_use_for(*OF_A_TABLE, since="the trips are made up, and no table is read")
@@ -195,12 +199,25 @@ def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOp
         options.nothing_made_up(notes)
     if not trips.counts.size:
         no_use_for(*OF_ROUTING, *OF_A_TABLE, "demand_scale", since="there are no trips")
+    describe_tolls(network, [name for name, _, _ in trips.by_class()], options.weighs_tolls, notes)
     closed = closed_nodes(network, trips, parts.centroids, parts.banned, options.through_zones, notes)
     network._travel.banned |= dict.fromkeys(sorted(parts.banned))
     network._travel.no_through |= dict.fromkeys(sorted(closed))
     departures = trips.departures(options.departures, options.is_timed)
     routing, progress, threads = options.routing, options.progress, options.threads
-    assignment = route(network, trips, costs, departures, routing, parts.banned, closed, options.gap, progress, threads)
+    assignment = route(
+        network,
+        trips,
+        costs,
+        departures,
+        routing,
+        parts.banned,
+        closed,
+        options.gap,
+        progress,
+        threads,
+        may_strand=True,
+    )
     notes.counts.update(
         roads=len(network.roads),
         nodes=len(nodes),
@@ -216,10 +233,22 @@ def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOp
         share = difference / max(sum(flows.values()), 1e-9)
         notes.add(f"The assigned flows differ from those in {source} by {share:.2%} of their sum.")
     report = notes.finish()
+    assign(report, _zones=_all_zones(trips, parts, nodes))
     assignment.network.set_provenance({**network.provenance, **report._provenance})
     return ImportedNetwork(
         assignment.network, report, assignment, _costs=costs, _zones=parts.zones, _of_demand=notes.demand_alerts
     )
+
+
+def _all_zones(trips: Trips, parts: Travel, nodes: set[str]) -> dict[str, list[str]]:
+    """Those of the trips, and the files' others of the same kind, which have none."""
+    used = dict(zip(trips.names, map(list, trips.zones), strict=True))
+    given = {name: [node for node in own if node in nodes] for name, own in parts.zones.items()}
+    if given and all(given.get(name) == own for name, own in used.items()):
+        return {name: own for name, own in given.items() if name in used or (own and name not in ("0", "-1"))}
+    others = nodes.intersection([*parts.zone_nodes, *parts.centroids.nodes])
+    are_nodes = all(own == [name] for name, own in used.items())
+    return {node: [node] for node in others if are_nodes} | used
 
 
 def _set_rules(network: Network, parts: Parts, options: ImportOptions, notes: Notes) -> None:
@@ -310,6 +339,8 @@ def _describe_routes(assignment: Assignment, options: ImportOptions, duration: f
                 f"They follow turning fractions. For trip times by pair, set {option('destinations')}; for routes that "
                 "follow the queues, use --routing dynamic."
             )
+            if assignment.class_flows:
+                notes.add("So classes count only in the choice of routes, and the run has them all as car units.")
     for message in shortfalls(assignment, options.gap).values():
         notes.alert(message)
     saturation = assignment.saturation

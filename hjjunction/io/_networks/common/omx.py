@@ -21,32 +21,32 @@ _BYTES_A_PAIR = 100  # once it is a row of the demand
 Pairs = tuple[list[str], list[str], Array, int]  # origins, destinations, their trips, and how many cells are blank
 
 
-def read_omx(raw: bytes, source: str, matrices: list[str], lookup: str | None, notes: Notes) -> Pairs:
-    """The sum of the chosen matrices; by default the only one."""
+def read_omx(raw: bytes, source: str, matrices: list[str], asker: str, lookup: str | None, notes: Notes) -> Pairs:
+    """The sum of the matrices that the option `asker` chose; by default the only one."""
     import h5py
 
     try:
         if not heaps_fill(raw):
             raise OSError("its text is not whole")
         with h5py.File(io.BytesIO(raw), "r") as file:
-            return _read(file, source, matrices, lookup, notes)
+            return _read(file, source, matrices, asker, lookup, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage in many ways
         raise InputError(f"{source} is a damaged OMX file ({error}). Fetch or export it again.") from None
 
 
-def _read(file: Any, source: str, matrices: list[str], lookup: str | None, notes: Notes) -> Pairs:
+def _read(file: Any, source: str, matrices: list[str], asker: str, lookup: str | None, notes: Notes) -> Pairs:
     found = _datasets(file, "data", 2)
     if not found:
         raise InputError(f"{source} is HDF5, but not OMX: it has no matrix of its own under /data.")
     if not matrices and len(found) > 1:
         raise InputError(
             f"{source} has {len(found)} matrices: {listed(found, 20)}. Set {option('matrix')} to the one with the "
-            "trips, or to several to add them up."
+            f"trips, or to several to add them up. To keep them apart, name them in {option('classes')}."
         )
     if unknown := [name for name in matrices if name not in found]:
-        raise InputError(f"{option('matrix')} is {unknown[0]!r}, but {source} has {listed(found, 20)}.")
+        raise InputError(f"{option(asker)} is {unknown[0]!r}, but {source} has {listed(found, 20)}.")
     chosen = {name: found[name] for name in matrices or found}
     size = max(next(iter(chosen.values())).shape)
     check_cells(source, size, size)
@@ -59,7 +59,8 @@ def _read(file: Any, source: str, matrices: list[str], lookup: str | None, notes
         np.add(total, values, out=total, where=~gaps)
         blanks += int(gaps.sum())
     check_room(source, _BYTES_A_PAIR * int(np.count_nonzero(total)))
-    notes.add(f"The trips are those of {listed(chosen, 20)} in {source}, whose rows are origins.")
+    whose = "The trips" if asker == "matrix" else "The trips of one class"
+    notes.add(f"{whose} are those of {listed(chosen, 20)} in {source}, whose rows are origins.")
     rows, columns = np.nonzero(total)
     origins, destinations = ([zones[index] for index in indices.tolist()] for indices in (rows, columns))
     return origins, destinations, total[rows, columns], blanks

@@ -55,6 +55,7 @@ class ImportReport:
     notes: tuple[str, ...]
 
     _fit = None  # of trips that were fitted to counts, for the page. It is no field.
+    _zones = None  # the nodes of each, for skims. Nor is this.
 
     @property
     def _provenance(self) -> dict[str, str]:

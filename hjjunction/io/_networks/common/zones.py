@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +85,8 @@ def known_trips(
         notes.alert(f"{problem}. The {lost:,.6g} trips of {how_many((~keep).sum(), 'such row[s]')} were left out.")
     rows = np.flatnonzero(keep).tolist()
     origins, destinations = [demand.origins[r] for r in rows], [demand.destinations[r] for r in rows]
-    return gather_trips(origins, destinations, counts[keep], zones, None if times is None else times[keep])
+    classes = list(compress(demand.classes, keep))
+    return gather_trips(origins, destinations, counts[keep], zones, None if times is None else times[keep], classes)
 
 
 def closed_nodes(

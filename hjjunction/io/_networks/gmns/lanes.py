@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hjjunction._base.checks import Array
+from hjjunction._base.checks import Array, listed
 from hjjunction._base.errors import InputError
+from hjjunction.io._networks.common.report import Notes
 from hjjunction.io._networks.common.turn_lanes import POCKET_LENGTH, Approach, TurnLanes, open_ways, whole_lanes
 from hjjunction.io._networks.gmns.links import LinkRows
 from hjjunction.io._networks.gmns.movements import Movement
-from hjjunction.io._networks.gmns.tables import Tables
+from hjjunction.io._networks.gmns.tables import Tables, link_ids
 from hjjunction.io._networks.gmns.uses import Uses
 from hjjunction.io._tables.table import Table
 from hjjunction.traffic._intersections.priority import Side
@@ -22,13 +23,20 @@ from hjjunction.traffic._model.pockets import Pocket
 _MOST_LANES = 64
 _NEAR = 15.0  # m; a segment that ends so near its link's end, or within a tenth of the link, reaches the stop line
 _FOOT = 0.3048  # m
+_OF_A_SEGMENT = "start_lr", "end_lr", "l_lanes_added", "r_lanes_added"
 
 
 class Lanes:
-    """A column with anything but numbers says nothing, so that such a file still reads."""
+    """A column with anything but numbers says nothing, so that such a file still reads. Segments get a warning."""
 
     def __init__(
-        self, tables: Tables, movements: Sequence[Movement], rows: LinkRows, uses: Uses, short_length: float | None
+        self,
+        tables: Tables,
+        movements: Sequence[Movement],
+        rows: LinkRows,
+        uses: Uses,
+        short_length: float | None,
+        notes: Notes,
     ) -> None:
         self._numbers = defaultdict[Turn, tuple[set[int], set[int]]](lambda: (set(), set()))  # inbound and outbound
         self._listed = defaultdict[str, set[int]](set)  # by road, the lanes for cars along all of it
@@ -50,11 +58,11 @@ class Lanes:
                     self._listed[rows.links.names[index]].add(number)
         if self._numbers and (segments := tables.read("segment")):
             self._take_segments(segments, roads, rows, short_length)
+            _check_segments(segments, set(link_ids(tables.require("link"))), notes)
 
     def _take_segments(self, table: Table, roads: dict[str, list[int]], rows: LinkRows, unit: float | None) -> None:
         links, found = rows.links, [roads.get(link, [-1])[0] for link in table.optional_ids("link_id")]
-        names = "start_lr", "end_lr", "l_lanes_added", "r_lanes_added"
-        starts, ends, inner, outer = (_numbers(table, name) for name in names)
+        starts, ends, inner, outer = (_numbers(table, name) for name in _OF_A_SEGMENT)
         if unit is None:  # whichever of metres and feet takes the segments closer to their links' ends
             parts = [end / links.length[at] for at, end in zip(found, ends, strict=True) if at >= 0 and end > 0]
             unit = _FOOT if parts and np.median(parts) > 1 / math.sqrt(_FOOT) else 1.0
@@ -100,6 +108,19 @@ class Lanes:
         if is_inner:
             return length or POCKET_LENGTH * (lane < 0)
         return length * (lane <= own[0] + count)  # any further lane is one for bicycles or the like
+
+
+def _check_segments(table: Table, links: set[str], notes: Notes) -> None:
+    """One that cannot be used may cost a pocket, or its length."""
+    try:
+        starts, ends, inner, outer = (table.numbers(table.find(name)) for name in _OF_A_SEGMENT)
+    except InputError as error:
+        notes.alert(f"{error} That column was not read, so pockets may be missing or have the usual length.")
+        return
+    is_known = np.array([link in links for link in table.optional_ids("link_id")], bool)
+    rows = np.array(table.rows)[((inner > 0) | (outer > 0)) & ~(is_known & (ends > starts))]
+    note = "segment[s] that [adds|add] lanes [was|were] not read, for want of a link's id, a start_lr or a later end_lr"
+    notes.tell(rows.size, note, alert=True, detail=f": {listed(f'row {row}' for row in rows)} of {table.source}.")
 
 
 def _nearest(numbers: set[int], lanes: list[int]) -> set[int]:

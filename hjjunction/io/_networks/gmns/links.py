@@ -24,7 +24,7 @@ _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False)
 
 @dataclass(frozen=True)
 class LinkRows:
-    """One-way links for cars, and the row of `table` that each is from."""
+    """One-way links for cars or for a class, and the row of `table` that each is from."""
 
     links: Links
     table: Table
@@ -47,7 +47,7 @@ def is_true(cell: str) -> bool:
 def read_links(
     tables: Tables, uses: Uses, nodes: Collection[str], coordinates: Coordinates, config: Config, notes: Notes
 ) -> LinkRows:
-    table = _for_cars(tables.require("link"), uses, notes)
+    table = _in_use(tables.require("link"), uses, notes)
     tails, heads = (foreign_ids(table, table.require(*names), nodes, "node") for names in (FROM_NODE, TO_NODE))
     ids, kinds = link_ids(table), _kinds(table)
     classes = [road_class(kind) or CLASSES["other"] for kind in kinds]
@@ -115,16 +115,20 @@ def _tolls(table: Table, config: Config) -> Array:
     return next((tolls for tolls in read if (tolls > 0).any()), np.zeros(len(table)))
 
 
-def _for_cars(table: Table, uses: Uses, notes: Notes) -> Table:
-    check_size(len(table), table.source)
-    table = table.without_total(table.require(*TO_NODE))
+def open_to_cars(table: Table, uses: Uses) -> list[bool]:
+    """By a link's uses, or else by its type."""
     kinds = _kinds(table)
     classes = {kind: road_class(kind) for kind in set(kinds)}
-    is_open = (_lanes(table) != 0) & (_capacity(table) != 0)
-    keep = [
-        bool(has_room and (classes[kind] if cars is None else cars))
-        for cars, kind, has_room in zip(uses.for_cars(table), kinds, is_open, strict=True)
+    return [
+        bool(classes[kind] if cars is None else cars) for cars, kind in zip(uses.for_cars(table), kinds, strict=True)
     ]
+
+
+def _in_use(table: Table, uses: Uses, notes: Notes) -> Table:
+    check_size(len(table), table.source)
+    table = table.without_total(table.require(*TO_NODE))
+    has_room = (_lanes(table) != 0) & (_capacity(table) != 0)
+    keep = has_room & np.logical_or(open_to_cars(table, uses), uses.for_any_class(table))
     if not all(keep):
         out = table.select(np.logical_not(keep))
         rows = zip(out.optional_ids("link_id"), out.rows, strict=True)

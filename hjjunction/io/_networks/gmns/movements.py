@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hjjunction.io._networks.common.links import Links
 from hjjunction.io._networks.common.report import Notes
-from hjjunction.io._networks.gmns.links import LinkRows
+from hjjunction.io._networks.gmns.links import LinkRows, open_to_cars
 from hjjunction.io._networks.gmns.tables import foreign_ids, link_ends, link_ids
 from hjjunction.io._networks.gmns.uses import Uses
 from hjjunction.io._tables.table import Table, column_key
@@ -35,7 +35,12 @@ def read_movements(
         for side, ends in (("ib", links.heads), ("ob", links.tails))
     )
     listed = [(a, b) if a and b else None for a, b in zip(before, after, strict=True)]
-    turns = [None if cars is False else turn for turn, cars in zip(listed, uses.for_cars(table), strict=True)]
+    for_cars = open_to_cars(rows.table, uses)
+    special = {road for road, row in zip(links.names, rows.rows, strict=True) if not for_cars[row]}
+    turns = [  # a road's ban keeps cars off a turn that is only for a class
+        turn if turn and (cars is not False or (is_named and not special.isdisjoint(turn))) else None
+        for turn, cars, is_named in zip(listed, uses.for_cars(table), uses.for_any_class(table), strict=True)
+    ]
     names, controls = (table.optional_ids(name) for name in ("mvmt_id", "ctrl_type"))
     movements = list(map(Movement, names, nodes, turns, map(column_key, controls)))
     allowed = {movement.turn for movement in movements}

@@ -7,10 +7,12 @@ from hjjunction._base.profiles import ProfileLike
 from hjjunction.io._files.paths import PathLike
 from hjjunction.io._files.text import TextFiles
 from hjjunction.io._networks.common.capacities import CostOptions
+from hjjunction.io._networks.common.classes import ClassesLike
 from hjjunction.io._networks.common.coordinates import to_plane
 from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.imported import ImportedNetwork, ImportOptions, Parts, Published, assemble
 from hjjunction.io._networks.common.report import Notes
+from hjjunction.io._networks.gmns.classes import read_class_facts
 from hjjunction.io._networks.gmns.controls import read_controls
 from hjjunction.io._networks.gmns.lanes import Lanes
 from hjjunction.io._networks.gmns.links import LinkRows, read_links
@@ -38,6 +40,7 @@ def read_gmns(
     drive_on: Literal["right", "left"] | None = None,
     demand: DemandLike | None = None,
     matrix: str | Sequence[str] | None = None,
+    classes: ClassesLike | None = None,
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     through_zones: bool | None = None,
@@ -68,7 +71,7 @@ def read_gmns(
         the day and time at which the run begins, such as "Mon 08:30": the plans then change by the time of day.
     capacity_period, capacity_at, toll_weight, distance_weight, give_way, drive_on
         As for `read_network`.
-    demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
+    demand, matrix, classes, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.
     demand_scale, routing, destinations, period, profile, progress, encoding
         As for `read_network`.
@@ -80,7 +83,7 @@ def read_gmns(
         config = Config(tables.read("config"), length_unit, speed_unit, costs)
         notes = Notes(str(tables.source), "GMNS", files)
         link_table, node_table = tables.require("link"), tables.require("node")
-        nodes, uses = unique_ids(node_table, "node_id"), Uses(tables.read("use_group"))
+        nodes, uses = unique_ids(node_table, "node_id"), Uses(tables.read("use_group"), link_table, options.classes)
         x, y = (node_table.numbers(node_table.find(*names)) for names in (X, Y))
         coordinates = to_plane(nodes, x, y, config.crs, set().union(*link_ends(link_table)), notes)
         rows = read_links(tables, uses, set(nodes), coordinates, config, notes)
@@ -95,7 +98,8 @@ def read_gmns(
         stated = zip(nodes, node_table.text(node_table.find("ctrl_type", "control_type")), strict=True)
         untimed = {node for node, control in stated if control.lower().startswith("signal")} & on_roads
         parts = Parts(links, coordinates, controllers, controls, len(untimed), banned=banned)
-        parts.lanes = Lanes(tables, movements, rows, uses, config.along_links).approaches
+        parts.lanes = Lanes(tables, movements, rows, uses, config.along_links, notes).approaches
+        parts.classes = read_class_facts(tables, rows, uses, options.classes)
         parts.zones, parts.centroids = read_zones(node_table, nodes, rows, notes)
         if options.demand is None:
             parts.demand, parts.published = tables.demand(notes), _published(rows)

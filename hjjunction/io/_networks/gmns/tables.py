@@ -32,6 +32,7 @@ _COLUMNS = {  # to find each header by, and to mend the names that a shapefile c
     "segment": "segment_id link_id ref_node_id start_lr end_lr l_lanes_added r_lanes_added",
     "geometry": "geometry_id geometry",
     "use_group": "use_group uses",
+    "use_definition": "use pce persons_per_vehicle",
     "signal_timing_plan": "timing_plan_id controller_id cycle_length",
     "signal_timing_phase": "timing_phase_id timing_plan_id min_green signal_phase_num ped_clearance",
     "signal_phase_mvmt": "timing_phase_id mvmt_id",

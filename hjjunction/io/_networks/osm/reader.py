@@ -11,6 +11,7 @@ from hjjunction._base.errors import InputError
 from hjjunction._base.profiles import ProfileLike
 from hjjunction.io._files.paths import as_path
 from hjjunction.io._files.text import TextFiles
+from hjjunction.io._networks.common.classes import ClassesLike
 from hjjunction.io._networks.common.contents import Contents
 from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.imported import ImportedNetwork, ImportOptions, Parts, assemble
@@ -35,6 +36,7 @@ def read_osm(
     drive_on: Literal["right", "left"] | None = None,
     demand: DemandLike | None = None,
     matrix: str | Sequence[str] | None = None,
+    classes: ClassesLike | None = None,
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     through_zones: bool | None = None,
@@ -61,7 +63,7 @@ def read_osm(
         That of a graph's lengths, if it is not the metre.
     capacity_at, give_way, drive_on
         As for `read_network`.
-    demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
+    demand, matrix, classes, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.
     demand_scale, routing, period, profile, progress, encoding
         As for `read_network`. OpenStreetMap has no demand of its own; zones are nodes.

@@ -45,6 +45,11 @@ def _is_configuration(contents: Contents) -> bool:
     return contents.xml_root in _CONFIGURATIONS and bool(is_sumos) and not re.search(r"<output-file\s", contents.text)
 
 
+def _is_damaged_configuration(contents: Contents) -> bool:
+    """Its network must not be read in its place, without the vehicles."""
+    return contents.path.suffix.lower() == ".sumocfg" and not contents.xml_root
+
+
 def _is_net(contents: Contents) -> bool:
     return contents.xml_root == "net"
 
@@ -99,7 +104,7 @@ def _main_file(folder: Folder) -> Path:
     if folder.file is not None:
         return folder.file
     files = look_into(folder)
-    for kind in (_is_configuration, _is_net):
+    for kind in (_is_configuration, _is_damaged_configuration, _is_net):
         if found := folder.only([each.path for each in files if kind(each)], "Give the path of the one to read."):
             return found
     if found := folder.only(folder.matching(r".*\.sumocfg") or folder.matching(r".*\.net\.xml")):  # it is damaged

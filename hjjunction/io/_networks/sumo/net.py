@@ -12,7 +12,7 @@ from hjjunction.io._networks.common.links import MOST_LINKS
 from hjjunction.io._networks.sumo.districts import District, read_district
 from hjjunction.io._networks.sumo.elements import LARGEST, Element, read_elements
 from hjjunction.io._networks.sumo.unread import Unread
-from hjjunction.io._networks.sumo.vehicles import CAR, MOTOR_CLASSES, class_named
+from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR, MOTOR_CLASSES, class_named
 from hjjunction.io._tables.limits import too_many_rows
 from hjjunction.traffic._model.names import Turn
 
@@ -36,6 +36,9 @@ class Edge(NamedTuple):
     street: str
     open_lanes: list[int]  # those for cars, or else those for any motor vehicle
     speed: float  # of the fastest of those
+
+    def admits(self, vehicle_class: str) -> bool:
+        return vehicle_class == ANYWHERE or any(vehicle_class in lane.classes for lane in self.lanes)
 
     @property
     def length(self) -> float:

@@ -9,6 +9,7 @@ from hjjunction._base.collector import without_collection
 from hjjunction._base.profiles import ProfileLike
 from hjjunction.io._files.paths import PathLike, as_path
 from hjjunction.io._files.text import TextFiles
+from hjjunction.io._networks.common.classes import ClassesLike, add_classes
 from hjjunction.io._networks.common.contents import Contents
 from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.imported import OF_ROUTING, ImportedNetwork, ImportOptions, Travel, with_demand
@@ -21,7 +22,7 @@ from hjjunction.io._networks.sumo.lights import Lights
 from hjjunction.io._networks.sumo.movements import Movements
 from hjjunction.io._networks.sumo.net import Net, read_net
 from hjjunction.io._networks.sumo.roads import build_network
-from hjjunction.io._networks.sumo.routes import Routes, add_trips, ban_turns
+from hjjunction.io._networks.sumo.routes import Routes, add_trips, ban_turns, class_facts
 from hjjunction.io._networks.sumo.summary import assignment_of, describe_demand, describe_files, describe_network
 from hjjunction.io._networks.sumo.unread import Unread
 from hjjunction.io._networks.sumo.vehicles import usual_type
@@ -41,6 +42,7 @@ def read_sumo(
     free_routes: bool = False,
     demand: DemandLike | Sequence[PathLike] | None = None,
     matrix: str | Sequence[str] | None = None,
+    classes: ClassesLike | None = None,
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     synthetic: bool = False,
@@ -74,7 +76,7 @@ def read_sumo(
         own, and a light that is off stays off.
     demand_scale, seed, encoding
         As for `read_network`.
-    matrix, zone_lookup, demand_ids, routing, destinations, period, profile, progress
+    matrix, classes, zone_lookup, demand_ids, routing, destinations, period, profile, progress
         As for `read_network`, for a table or synthetic trips. SUMO's vehicles have their own routes and times.
 
     Raises
@@ -95,11 +97,16 @@ def read_sumo(
         describe_files(setup, vehicles, unread, notes)
         if table is not None:
             vehicles.departures.clear()
-        network, routes, kept = _build(net, vehicles, setup, options.give_way, free_routes, notes)
-        if table is not None or (options.synthetic and not vehicles.departures):
+        is_table = table is not None or (options.synthetic and not vehicles.departures)
+        names = list(options.classes) if is_table else None
+        network, routes, kept = _build(net, vehicles, setup, options.give_way, free_routes, names, notes)
+        if is_table:
             no_use_for("free_routes", since="these trips have no routes of their own")
             travel = Travel(zones=_zones(network, vehicles, options, notes), banned=list(network._travel.banned))
+            travel.classes = class_facts(net, options.classes)
             return with_demand(network, bpr_costs(network, USUAL_BPR), travel, options, notes)
+        # Their types have their sizes already, so each class counts as one car.
+        add_classes(network, {name: {} for name in routes.classes}, class_facts(net, routes.classes), notes)
         describe_demand(vehicles, routes, kept if free_routes else None, notes)
         options.nothing_made_up(notes)
         no_use_for(*OF_ROUTING, "period", since="SUMO's vehicles have their own routes and times")
@@ -107,9 +114,10 @@ def read_sumo(
             no_use_for("free_routes", "demand_scale", since="there are no trips")
         idle: dict[str, Any]
         idle = {"matrix": matrix, "zone_lookup": zone_lookup, "demand_ids": demand_ids, "seed": seed, "period": period}
+        idle["classes"] = classes
         idle |= {"profile": profile, "routing": None if routing == "equilibrium" else routing}
-        if names := [option(name) for name, value in idle.items() if value is not None]:
-            notes.alert(f"{' and '.join(names)} changed nothing: SUMO's vehicles have their own routes and times.")
+        if unused := [option(name) for name, value in idle.items() if value is not None]:
+            notes.alert(f"{' and '.join(unused)} changed nothing: SUMO's vehicles have their own routes and times.")
         notes.counts["zones"] = len(network.zones)
         if not network.trips:  # then it needs turning fractions, to be run at all
             network = assign(network, {}, routing="free-flow").network
@@ -125,9 +133,15 @@ def _route_files(demand: object) -> list[Path]:
 
 
 def _build(
-    net: Net, vehicles: Demand, setup: Configuration, give_way: bool, free_routes: bool, notes: Notes
+    net: Net,
+    vehicles: Demand,
+    setup: Configuration,
+    give_way: bool,
+    free_routes: bool,
+    classes: list[str] | None,
+    notes: Notes,
 ) -> tuple[Network, Routes, float]:
-    """Also the vehicles that keep their route."""
+    """Also the vehicles that keep their route. The `classes` are by default those of the vehicles."""
     lights = Lights(net, vehicles.programs, setup)
     driver = usual_type(setup.step).driver
     turns = [turn for turn in net.links if not lights.never_green(net.open_links(turn))]
@@ -140,7 +154,7 @@ def _build(
         if len(own) > 1 and network.roads[road].lanes > 1 and net.edges[road].head not in network.rules:
             network.set_node(net.edges[road].head, PLAIN)
     _place(network, net)
-    ban_turns(network, net, turns, routes)
+    ban_turns(network, net, turns, routes.classes if classes is None else classes, routes)
     kept = add_trips(network, routes, free_routes, driver, movements.lane)
     for name, controller in lights.controllers(turns).items():
         network.set_controller(name, controller)

@@ -8,9 +8,10 @@ from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
+from hjjunction.io._networks.common.classes import ClassFacts
 from hjjunction.io._networks.sumo.demand import Demand, Group, Journey, Place, Row
 from hjjunction.io._networks.sumo.net import Net
-from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR, VehicleType
+from hjjunction.io._networks.sumo.vehicles import ANYWHERE, CAR, MOTOR_CLASSES, VehicleType
 from hjjunction.traffic._model.drivers import Driver
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.network import Network
@@ -27,7 +28,7 @@ class Routes:
     Attributes
     ----------
     departures : dict
-        By route, and by whether they would choose it as they set off: groups of vehicles, with their rows.
+        By route, by whether they would choose it as they set off, and by vClass: groups of vehicles, with their rows.
     unknown, no_path : dict
         The vehicles left out: by the name that the network lacks, and by their first and last place.
     looping : float
@@ -45,11 +46,17 @@ class Routes:
         self._costs = cache(self._cost)
         self._graphs: dict[str, Any] = {}
         self._tree = lru_cache(16)(self._search)
-        self.departures = defaultdict[tuple[Route, bool], list[tuple[Group, list[Row]]]](list)
+        self.departures = defaultdict[tuple[Route, bool, str], list[tuple[Group, list[Row]]]](list)
         self.no_path, self.unknown = defaultdict[tuple[str, str], float](float), defaultdict[str, float](float)
         self.routed = self.looping = 0.0
         for journey, group in sorted(demand.departures):  # so that searches from one place come together
             self._add(journey, demand.groups[group], demand.departures[journey, group])
+
+    @property
+    def classes(self) -> list[str]:
+        """Those of the vehicles, unless all are cars."""
+        names = sorted({name for *_, name in self.departures})
+        return [] if names == [CAR] else names
 
     def _add(self, journey: Journey, group: Group, rows: list[Row]) -> None:
         count = math.fsum(map(itemgetter(COUNT), rows))
@@ -59,21 +66,21 @@ class Routes:
             self.unknown[unknown[0]] += count
             return
         classes = dict.fromkeys(kind.vehicle_class for kind, _ in group.types)
-        routes = {own: self._route(journey, own) for own in classes}
-        for route in (different := dict.fromkeys(routes.values())):
-            part, own, own_rows = 1.0, group, rows
-            if len(different) > 1:
-                types = [(kind, share) for kind, share in group.types if routes[kind.vehicle_class] == route]
+        for vehicle_class in classes:
+            route, part, own, own_rows = self._route(journey, vehicle_class), 1.0, group, rows
+            if len(classes) > 1:
+                types = [(kind, share) for kind, share in group.types if kind.vehicle_class == vehicle_class]
                 part = sum(share for _, share in types)
                 own = group._replace(types=tuple((kind, share / part) for kind, share in types))
                 own_rows = [(start, end, part * vehicles, is_random) for start, end, vehicles, is_random in rows]
-            if not route:
+            if not route or not self._net.edges[route[0]].admits(vehicle_class):
                 self.no_path[names[0], names[-1]] += part * count
                 continue
             self.routed += part * count
             self.looping += part * count * (has_loop := len(set(route)) < len(route))
             chooses = len(journey.places) == 2
-            self.departures[_without_loops(route) if has_loop else route, chooses].append((own, own_rows))
+            route = _without_loops(route) if has_loop else route
+            self.departures[route, chooses, vehicle_class].append((own, own_rows))
 
     def _route(self, journey: Journey, vehicle_class: str) -> Route:
         """Empty if there is none."""
@@ -137,10 +144,34 @@ def _without_loops(route: Route) -> Route:
     return tuple(kept)
 
 
-def ban_turns(network: Network, net: Net, turns: Iterable[Turn], routes: Routes) -> None:
-    """All but those that cars may take, and those that a route does."""
-    taken = {turn for route, _ in routes.departures for turn in pairwise(route)}
-    allowed = {turn for turn in turns if turn in taken or CAR in net.open_links(turn)[0].classes}
+def class_facts(net: Net, names: Collection[str]) -> ClassFacts:
+    """A name that is no vClass goes where cars do, and so do trips without a class."""
+    owners = [None, *names] if names else []
+    return ClassFacts(
+        barred={own: [name for name, edge in net.edges.items() if not edge.admits(_as_vclass(own))] for own in owners}
+    )
+
+
+def _as_vclass(name: str | None) -> str:
+    return name if name and (name in MOTOR_CLASSES or name == ANYWHERE) else CAR
+
+
+def ban_turns(network: Network, net: Net, turns: Iterable[Turn], names: Collection[str], routes: Routes) -> None:
+    """All but those that cars or the named classes may take.
+
+    Classes are banned from roads, and not from turns. So where cars may use both roads but not the turn between them,
+    it is open only if a route takes it.
+    """
+    taken, classes = {turn for route, *_ in routes.departures for turn in pairwise(route)}, set(map(_as_vclass, names))
+
+    def is_open(turn: Turn) -> bool:
+        if CAR in net.open_links(turn)[0].classes:
+            return True
+        if all(net.edges[road].admits(CAR) for road in turn):
+            return turn in taken
+        return ANYWHERE in classes or any(link.classes & classes for link in net.links[turn])
+
+    allowed = set(filter(is_open, turns))
     for name, road in network.roads.items():
         for way in network.outgoing(road.to_node):
             if (name, way) not in allowed:
@@ -174,12 +205,12 @@ def add_trips(network: Network, routes: Routes, free: bool, usual: Driver, lane_
 
     A trip that chooses its way goes from node to node. So it is set free only if that must take it over its two edges.
     """
-    roads, kept, mixes = network.roads, 0.0, _Mixes()
-    firsts, lasts = ({route[end] for route, _ in routes.departures} for end in (0, -1))
+    roads, kept, mixes, has_classes = network.roads, 0.0, _Mixes(), bool(routes.classes)
+    firsts, lasts = ({route[end] for route, *_ in routes.departures} for end in (0, -1))
     for name, road in roads.items():
         if nodes := [road.from_node] * (name in firsts) + [road.to_node] * (name in lasts):
             network.set_zone(name, nodes)
-    for (route, chooses), groups in routes.departures.items():
+    for (route, chooses, vehicle_class), groups in routes.departures.items():
         first, last = roads[route[0]], roads[route[-1]]
         is_free = (
             free
@@ -193,7 +224,8 @@ def add_trips(network: Network, routes: Routes, free: bool, usual: Driver, lane_
             mix = mixes.number(group, BEST_LANE if group.lane == BEST_LANE else lane_of(first.name, group.lane))
             table += [(start, end, vehicles, mix, is_random) for start, end, vehicles, is_random in rows]
         profile = Timetable.of(table, chooses and not is_free)
-        network._travel.trips.append(TripDemand(first.name, last.name, None if is_free else route, None, profile, 1.0))
+        trips = TripDemand(first.name, last.name, None if is_free else route, None, profile, 1.0)
+        network._travel.trips.append(trips._of_class(vehicle_class if has_classes else None))
         kept += 0.0 if is_free else sum(map(itemgetter(COUNT), table))
     network._travel.fleet = mixes.fleet(usual)
     return kept

@@ -12,6 +12,7 @@ from hjjunction.io._files.folders import Folder
 from hjjunction.io._files.paths import PathLike, as_path
 from hjjunction.io._files.text import TextFiles
 from hjjunction.io._networks.common.capacities import CostOptions
+from hjjunction.io._networks.common.classes import ClassesLike
 from hjjunction.io._networks.common.coordinates import Coordinates, to_plane
 from hjjunction.io._networks.common.demand import DemandLike
 from hjjunction.io._networks.common.geometry import as_line, place_lines
@@ -43,6 +44,7 @@ def read_tntp(
     node_file: PathLike | None = None,
     demand: DemandLike | None = None,
     matrix: str | Sequence[str] | None = None,
+    classes: ClassesLike | None = None,
     zone_lookup: str | None = None,
     demand_ids: Literal["zones", "nodes"] | None = None,
     through_zones: bool | None = None,
@@ -75,7 +77,7 @@ def read_tntp(
         The nodes' coordinates, if they do not lie beside the network.
     capacity_period, capacity_at, toll_weight, distance_weight
         As for `read_network`.
-    demand, matrix, zone_lookup, demand_ids, through_zones, synthetic, seed
+    demand, matrix, classes, zone_lookup, demand_ids, through_zones, synthetic, seed
         As for `read_network`.
     demand_scale, routing, destinations, period, profile, progress, encoding
         As for `read_network`.
@@ -104,6 +106,8 @@ def read_tntp(
         zones = [node for node in used if float(node) < first_thru] if first_thru > 1 else []
         centroids = Centroids(zones, "[is|are] below the <FIRST THRU NODE>" if zones else "the first thru node is 1")
         parts = Parts(links, coordinates, centroids=centroids)
+        if (count := file.metadata.get("NUMBER OF ZONES", "").strip()).isdecimal():
+            parts.zone_nodes = [node for node in used if float(node) <= float(count)]
         if options.demand is None:
             parts.demand = found.beside("trips", notes)
             parts.published = _published(found.beside("flow", notes), notes) if parts.demand else None

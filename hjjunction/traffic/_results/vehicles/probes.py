@@ -125,7 +125,7 @@ class Probes:
         line = visits.at_line
         after = np.minimum(line + 1, stays.lane.size - 1)
         is_queued = (stays.lane[after] == stays.lane[line]) & (stays.due[after] <= stays.leave[line])
-        return np.where(is_queued, self._leave[visits.visit_of[after]], self._leave)
+        return np.asarray(np.where(is_queued, self._leave[visits.visit_of[after]], self._leave))
 
     def _follow_vehicles(self) -> None:
         visits = self._record.visits
