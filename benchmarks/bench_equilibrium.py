@@ -65,6 +65,7 @@ def toll_and_trucks() -> None:
 
     With a toll worth 100 s beside a road of 500 s, that wait stops at 200 s, and 720 veh/h go round from s = 400 on.
     """
+    warnings.simplefilter("ignore", ModelWarning)
     lane, alone = tr.Triangular(72, 2880, 200), tr.Network()
     alone.add_road("short", "O", "D", 4000, lane)
     alone.set_end_capacity("short", 1440)
@@ -73,9 +74,13 @@ def toll_and_trucks() -> None:
     tolled.add_class("car", value_of_time=36)
     tolled.set_toll("short", 1)
     tolled.add_trips("O", "D", {0: 2160, 1800: 0}, vehicle_class="car")
-    found = tr.equilibrate(tolled, 3000, dt=5, gap=1e-5, interval=20)
-    report("Toll: relative error of the mean trip", abs(found.mean_time / 403.70 - 1), most=5e-3)
-    report("Toll: relative error of those who go round", abs(found.result["long"].exited[-1] / 280 - 1), most=5e-3)
+    for scheme, found in (
+        ("fluid", tr.equilibrate(tolled, 3000, dt=5, gap=1e-5, interval=20)),
+        ("vehicles", tr.equilibrate(tolled, 3000, gap=2e-4, scheme="vehicles")),
+    ):
+        going_round = found.result["long"].exited[-1]
+        report(f"Toll, {scheme}: relative error of the mean trip", abs(found.mean_time / 403.70 - 1), most=5e-3)
+        report(f"Toll, {scheme}: relative error of those who go round", abs(going_round / 280 - 1), most=5e-3)
     for name, pce in (("car", 1), ("truck", 2)):
         alone.add_class(name, pce)
         alone.add_trips("O", "D", {0: 720, 1800: 0}, vehicle_class=name)
