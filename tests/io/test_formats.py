@@ -1,6 +1,7 @@
 """The fixtures of formats 2 and 3, and the labels that files keep."""
 
 import json
+import math
 import shutil
 from dataclasses import astuple
 from pathlib import Path
@@ -108,3 +109,11 @@ def test_the_netcdf_library_reads_a_result_and_adds_to_it(tmp_path):
     with netcdf.Dataset(tmp_path / "r.nc", "a") as file:
         file.createVariable("rain", "f8", ("time",))[:] = 1
     assert_same_run(io.read_result(tmp_path / "r.nc"), result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["format_3", "format_3_vehicles"])
+def test_format_3_keeps_all_that_skims_need(name):
+    result, zones = io.read_result(FIXTURES / f"{name}.nc"), ["lights", "east", "gate"]
+    assert result.skims(0, zones).toll[0].values.tolist() == pytest.approx([0, 0.5, math.nan], nan_ok=True)
+    assert result.skims(31, zones, "van").toll[0].values.tolist() == [0, 2, 2]
