@@ -28,7 +28,6 @@ LABEL = "SYNTHETIC trips and signal timings: made up, not measured"
 @pytest.mark.parametrize(
     ("name", "scenario", "demanded"),
     [
-        ("format_2_released", "format_2", 3 * 10 + 18),
         ("format_2_map", "format_2_map", 75 + 40),
         ("format_2_overflow", "format_2_map", 75 + 40),
         ("format_3", "format_3", 8 + 12 + 6 + 1.5 * 2),

@@ -4,7 +4,6 @@ from pathlib import Path
 import cf_units
 import h5py
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from builders import assert_same_run, chain, random_network
@@ -235,14 +234,21 @@ def test_changing_the_dataset_leaves_the_result_alone():
 
 
 @pytest.mark.slow
-def test_format_2_files_open_and_agree():
-    stored, fresh = io.read_result(FIXTURES / "format_2.nc"), io.read_scenario(FIXTURES / "format_2.toml").simulate()
-    assert stored.summary.demanded == pytest.approx(3 * 10 + 18)
-    assert astuple(stored.summary) == pytest.approx(astuple(fresh.summary))
-    for table in ("road_table", "movement_table", "signal_table"):
-        pd.testing.assert_frame_equal(getattr(stored, table)(), getattr(fresh, table)(), atol=1e-3)
-    route = ["main", "left", "joined"]
-    assert stored.travel_time(route, [5, 61], wait=True) == pytest.approx(fresh.travel_time(route, [5, 61], wait=True))
+@pytest.mark.parametrize("name", ["format_2.nc", "format_2_released.nc"])
+def test_format_2_files_give_what_their_release_read_in_them(name):
+    """Their actuated greens have since been corrected, so a fresh run has another end to some of those."""
+    stored, fresh = io.read_result(FIXTURES / name), io.read_scenario(FIXTURES / "format_2.toml").simulate()
+    assert stored.summary.demanded == fresh.summary.demanded == pytest.approx(3 * 10 + 18)
+    assert astuple(stored.summary) == pytest.approx([2.7, 48, 48, 36, 14.7, 0, 2115.2, 943.5, 17.4], abs=0.05)
+    delays = [169.697, 0, 572.486, 96.585, 104.755, 0, 0, 0]
+    assert stored.road_table()["total_delay"].tolist() == pytest.approx(delays, abs=1e-3)
+    turning = [20.883, 9, 5.338, 5.338, 4.4, 25.4, 10.7, 24.825, 8.275, 23.7, 7.9]
+    assert stored.movement_table()["vehicles"].tolist() == pytest.approx(turning, abs=1e-3)
+    assert stored.signal_table()["end"].tolist()[:8] == pytest.approx([6, 24, 40, 58, 67, 85, 101.5, 119.5])
+    assert stored.travel_time(["main", "left", "joined"], [5, 61], wait=True) == pytest.approx([48, 55])
+    assert (stored.crs, stored.provenance, stored.streets) == (fresh.crs, fresh.provenance, fresh.streets)
+    old, new = xr.load_dataset(FIXTURES / name, engine="h5netcdf"), stored.to_xarray()
+    assert [key for key, variable in old.variables.items() if not variable.equals(new.variables[key])] == []
 
 
 @pytest.mark.slow

@@ -157,7 +157,7 @@ def _before_changes(network: Network, limits: SignalLimits, t_end: float) -> tup
     early = network.copy()
     for name in changing:
         controller = network.controllers[name]
-        early.set_controller(name, replace(controller, programs=controller.programs[0]))
+        early.set_controller(name, replace(controller, programs={0.0: controller.programs[0]}))
     timed = list(compress(limits.lights, limits.chosen))
     until = max(ends[light.name] if light.program else t_end for light in timed)
     warn(
