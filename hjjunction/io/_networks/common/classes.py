@@ -55,7 +55,9 @@ def checked_classes(given: Any) -> Settings:
 
 
 def add_classes(network: Network, classes: Settings, facts: ClassFacts, notes: Notes) -> None:
-    """A class without a value of time of its own has the network's."""
+    """A class without a value of time of its own has the network's. A network without tolls has none."""
+    if not (network.tolls or any(facts.tolls.values())):
+        network.set_value_of_time(None)
     for name, own in classes.items():
         network.add_class(
             name, own.get("pce", facts.pce.get(name, 1.0)), own.get("value_of_time", network.value_of_time)
@@ -74,17 +76,17 @@ def add_classes(network: Network, classes: Settings, facts: ClassFacts, notes: N
         notes.add(f"Class {name!r} {', '.join(parts)}{', and ' * bool(parts)}{last}.")
 
 
-def describe_tolls(network: Network, owners: Sequence[str | None], is_weighed: bool, notes: Notes) -> None:
-    """The `owners` are the classes that have trips. `is_weighed` says that the user gave a weight, even one of 0."""
+def describe_tolls(network: Network, owners: Sequence[str | None], weight: float | None, notes: Notes) -> None:
+    """The `owners` are the classes that have trips. The `weight` is the user's."""
     roads, name = {road for road, _ in network.tolls}, option("toll_weight")
     values = [network.value_of_time if own is None else network.classes[own].value_of_time for own in owners]
-    if roads and not is_weighed and not all(values):
+    if roads and weight is None and not all(values):
         whose = "routes" if not any(values) else "the routes of trips without a value of time"
         notes.alert(
             f"{how_many(len(roads), 'link[s] [has|have]')} a toll, which {whose} ignore. To count it, set {name} to "
             "the minutes that a unit of it is worth."
         )
-    if is_weighed and network.value_of_time and not roads:
+    if weight and not roads:
         notes.alert(f"{name} changed nothing: no link has a toll.")
     if all(own.value_of_time != network.value_of_time for own in network.classes.values()) and None not in owners:
         no_use_for("toll_weight", since="every class has a value of time of its own")

@@ -121,7 +121,7 @@ class ImportOptions:
         self.destinations = as_flag(given["destinations"], option("destinations"))
         self.progress, lookup = given["progress"], given["zone_lookup"]
         self._matrices, self.classes = as_names(given["matrix"], option("matrix")), checked_classes(given["classes"])
-        self.weighs_tolls = given.get("toll_weight") is not None
+        self.toll_weight: float | None = given.get("toll_weight")
         self._lookup = None if lookup is None else as_name(lookup, option("zone_lookup"))
         self.ids, through, seed = given["demand_ids"], given.get("through_zones"), given["seed"]
         if self.ids is not None:
@@ -199,7 +199,7 @@ def with_demand(network: Network, costs: Costs, parts: Travel, options: ImportOp
         options.nothing_made_up(notes)
     if not trips.counts.size:
         no_use_for(*OF_ROUTING, *OF_A_TABLE, "demand_scale", since="there are no trips")
-    describe_tolls(network, [name for name, _, _ in trips.by_class()], options.weighs_tolls, notes)
+    describe_tolls(network, [name for name, _, _ in trips.by_class()], options.toll_weight, notes)
     closed = closed_nodes(network, trips, parts.centroids, parts.banned, options.through_zones, notes)
     network._travel.banned |= dict.fromkeys(sorted(parts.banned))
     network._travel.no_through |= dict.fromkeys(sorted(closed))
