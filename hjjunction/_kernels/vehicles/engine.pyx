@@ -286,3 +286,15 @@ def draw_routes(branches, steps, forks, chances, bint evenly, routes, starts, lo
             turns[used], fork = way.turn, way.fork
             used += 1
     return count, used
+
+
+def rows_before(vehicles, int count):
+    """For each row of a log, the last before it that has the same of `count` vehicles, or NONE."""
+    found, lasts = np.empty(len(vehicles), INT), np.full(count, NONE, INT)
+    cdef const int* own = <const int*>to_read(vehicles, INT)
+    cdef int* before = <int*>to_write(found, INT)
+    cdef int* last = <int*>to_write(lasts, INT)
+    cdef int row
+    for row in range(len(vehicles)):
+        before[row], last[own[row]] = last[own[row]], row
+    return found

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import URBAN, random_controlled, random_lanes, random_network, random_tree, random_trips, seeds
 from hypothesis import Phase, assume, given, settings
@@ -11,6 +12,7 @@ from trip_networks import incident, random_town, ring, two_routes
 
 import hjjunction as hj
 from hjjunction import traffic as tr
+from hjjunction.traffic._results.vehicles import parts
 
 END = 150.0
 few = settings(max_examples=settings().max_examples // 4, phases=[Phase.generate])  # a seed does not shrink
@@ -157,3 +159,14 @@ def test_overflow_empties_a_ring_that_would_lock():
     assert run(ring(), 3000).gridlock
     freed = run(ring(), 3000, overflow=True)
     assert freed.summary.exited == freed.summary.demanded
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_road_table_of_a_long_log_is_the_same_in_parts(seed, monkeypatch):
+    network = random_network(np.random.default_rng(seed), for_vehicles=True)
+    result = run(network, platoon=0.5)
+    for period in ((0, END), (40, 110)):
+        whole = result.road_table(*period)
+        with monkeypatch.context() as patch:
+            patch.setattr(parts, "PART", result._record.log.passages.size // 5)
+            pd.testing.assert_frame_equal(result.road_table(*period), whole, atol=1e-6)
