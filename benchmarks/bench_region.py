@@ -14,7 +14,6 @@ from benchmarks.bench_trips import conserved
 from benchmarks.measure import DATA, check, in_fresh_process, installed, report, resident_bytes
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
-from hjjunction.report import write_html
 
 T_END = 4 * 3600
 SKETCH, REGIONAL = DATA / "tntp" / "Chicago-Sketch", DATA / "tntp" / "chicago-regional"
@@ -29,7 +28,11 @@ def sketch() -> None:
     if SKETCH.is_dir():
         print("  Here: a dynamic equilibrium, with queues that spill back. Each iteration is one simulation.")
         limits = {"gap": 5e-3, "mean trip": 19, "time": 60, "peak memory": 300}
-        show("Chicago-Sketch", in_fresh_process(solve, SKETCH, {}, {"gap": 5e-3, "iterations": 30}, False)[0], limits)
+        show(
+            "Chicago-Sketch",
+            in_fresh_process(solve, SKETCH, {}, {"gap": 5e-3, "iterations": 30, "platoon": 4}, False)[0],
+            limits,
+        )
 
 
 def dtalite() -> None:
@@ -44,7 +47,7 @@ def dtalite() -> None:
 def regional() -> None:
     if (trips := REGIONAL / "gravity_trips.csv.gz").exists():
         print("  The 1.3 million trips of chicago-regional are a gravity model of ours, and not the published demand.")
-        reading, search = {"demand": trips, "routing": "free-flow"}, {"gap": 3e-2, "iterations": 20}
+        reading, search = {"demand": trips, "routing": "free-flow"}, {"gap": 3e-2, "iterations": 14, "platoon": 2}
         limits = {"gap": 7e-2, "time": 600, "peak memory": 2000}
         show("chicago-regional", in_fresh_process(solve, REGIONAL, reading, search, True)[0], limits)
 
@@ -59,22 +62,28 @@ def solve(folder: Path, reading: dict, search: dict, with_page: bool) -> dict[st
     warnings.simplefilter("ignore", ModelWarning)
     began, units = time.perf_counter(), {"length_unit": "mi", "time_unit": "min"}
     network = io.read_network(folder, destinations=True, capacity_at="end", **units, **reading).network
-    read = time.perf_counter()
-    found = tr.equilibrate(network, T_END, scheme="vehicles", platoon=2, **search)
+    if "routing" in reading:  # so that it starts from a rough static equilibrium, which it finds itself
+        network.clear_routes()
+    read, memory_to_read = time.perf_counter(), resident_bytes()
+    found = tr.equilibrate(network, T_END, scheme="vehicles", **search)
     solved, memory, summary = time.perf_counter(), resident_bytes(), conserved(folder.name, found.result)
     check(f"{folder.name}: unfinished trips", 1 - summary.exited / summary.demanded, 1e-4)
     print(f"  {folder.name}: the gaps were", *(f"{gap:.2g}" for gap in found.gaps), flush=True)
     figures = {
         "time to read and route": (read - began, "s"),
+        "platoon": (search["platoon"], ""),
         "iterations": (found.gaps.size - 1, ""),
         "gap": (found.gap, ""),
         "mean trip at the start": (found.mean_times[0] / 60, "min"),
         "mean trip": (found.mean_time / 60, "min"),
         "roads that overflowed": (len(found.result.overflow), ""),
         "time": (solved - read, "s"),
+        "peak memory in reading": (memory_to_read / 1e6, "MB"),
         "peak memory": (memory / 1e6, "MB"),
     }
     if with_page:
+        from hjjunction.report import write_html  # only now, since its libraries take memory
+
         with tempfile.TemporaryDirectory() as temporary:
             write_html(page := Path(temporary, "report.html"), found.result)
             figures["time to write the report"] = time.perf_counter() - solved, "s"

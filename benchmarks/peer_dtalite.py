@@ -10,14 +10,18 @@ import time
 from pathlib import Path
 
 SETTINGS = """\
-[agent_type],agent_type,name,VOT,flow_type,PCE
-,p,passenger,10,0,1
-[link_type],link_type,link_type_name,type_code,traffic_flow_code
-,1,road,f,point_queue
-[demand_period],demand_period_id,demand_period,time_period
-,1,AM,0700_0800
-[demand_file_list],file_sequence_no,file_name,format_type,demand_period,agent_type
-,1,demand.csv,column,AM,p
+[agent_type],agent_type,name,VOT,flow_type,PCE,
+,p,passenger,10,0,1,
+,,,,,,
+[link_type],link_type,link_type_name,agent_type_blocklist,type_code,traffic_flow_code,
+,1,road,,f,point_queue,
+,2,road,,a,point_queue,
+,,,,,,
+[demand_period],demand_period_id,demand_period,time_period,,,
+,1,AM,0700_0800,,,
+,,,,,,
+[demand_file_list],file_sequence_no,file_name,format_type,demand_period,agent_type,
+,1,demand.csv,column,AM,p,
 """
 WITH_SIMULATION = 2
 

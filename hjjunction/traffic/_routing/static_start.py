@@ -10,7 +10,7 @@ from hjjunction.traffic._routing.assignment import bpr_costs, route
 from hjjunction.traffic._routing.equilibrium import USUAL_BPR
 from hjjunction.traffic._routing.trips import Departures, gather_trips
 
-_GAP = 1e-3
+_GAP, _ROUGH_GAP, _MANY_PAIRS = 1e-3, 2e-2, 200_000  # for so many, a close start would cost more than it saves
 _SAMPLES = 240  # of a callable
 
 
@@ -33,7 +33,8 @@ def start_from_static(network: Network, t_end: float, threads: int) -> None:
     ends = [own.origin for own in rows], [own.destination for own in rows]
     trips = gather_trips(*ends, counts, zones, classes=[own.vehicle_class for own in rows] if travel.classes else ())
     costs = bpr_costs(network, USUAL_BPR)
-    routed = route(network, trips, costs, departures, "equilibrium", (), (), _GAP, False, threads).network
+    gap = _ROUGH_GAP if trips.counts.size > _MANY_PAIRS else _GAP
+    routed = route(network, trips, costs, departures, "equilibrium", (), (), gap, False, threads).network
     starting: dict[tuple[str, str, str | None], dict[str, float]] = defaultdict(dict)
     for own in routed._travel.trips:
         if own.start is not None:

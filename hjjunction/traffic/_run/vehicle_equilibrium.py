@@ -90,7 +90,8 @@ class VehicleSearch:
         own["goal"][choosing] = place_of[goal]
         order = np.lexsort((own["origin"][choosing], goal))  # they are in the order of their departures already
         self._in_order, self._goal = choosing[order], goal[order]
-        self._members = [ids(each) for each in Groups(group_of[self._goal], len(self._groups)).split(self._in_order)]
+        order = own["origin"][choosing].argsort(kind="stable")  # so one search finds in the cache what the last used
+        self._members = [ids(each) for each in Groups(group_of[goal[order]], len(self._groups)).split(choosing[order])]
         self._is_sampled = np.random.default_rng(self._drawing.seed).random(own.size) * goal.size < _SAMPLE
 
     def trials(self, iterations: int) -> Iterator[tuple[float, float, float, Network]]:
