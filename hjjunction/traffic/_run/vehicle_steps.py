@@ -30,6 +30,7 @@ from hjjunction.traffic._vehicles.rules import NEVER
 from hjjunction.traffic._vehicles.town import OF_METER, OF_PROGRAM, Town
 
 _Steps = TypeVar("_Steps", bound="VehicleSteps")
+_FEWEST_PLATOONS = 10
 
 
 class VehicleSteps:
@@ -62,6 +63,7 @@ class VehicleSteps:
         self._facts: Records | None = None
         self._read: dict[str, Array] = {}  # each detector's intervals so far
         _warn_of_lost_trips(self._day)
+        _warn_of_few_platoons(self._day)
 
     def _fixed(self) -> tuple[Any, ...]:
         town = self._day.town
@@ -264,6 +266,15 @@ class VehicleSteps:
         if signal != (running and self._day.sources[running[1]]):
             self._facts = None
             self._day.set_signal(node, signal)
+
+
+def _warn_of_few_platoons(run: VehicleRun) -> None:
+    drawn, platoon = run.day.vehicles.size + run.day.lost_batch.size, run.town.platoon
+    if platoon > 1 and drawn < min(platoon, _FEWEST_PLATOONS) and run.town.demand.batches.size:
+        warn(
+            f"With platoon={platoon:g}, the day has {how_many(drawn, 'whole vehicle[s]')}, which is too few to stand "
+            "for its traffic. Lower platoon."
+        )
 
 
 def _warn_of_lost_trips(run: VehicleRun) -> None:

@@ -123,14 +123,15 @@ class Lanes:
         return found
 
     def _cut(self, road: int, pockets: dict[int, tuple[int, float]], has_bays: bool) -> list[_Part]:
-        """Each part is followed by all that begin where it ends. Bays begin at the very end, and have no length."""
+        """A lane leads to its own next part, or at a pocket to all. Bays begin at the very end, and have no length."""
         legs, width, parts = self._legs, float(self.width[road]), list[_Part]()
         if (pockets or has_bays) and legs.first_turn[road + 1] - legs.first_turn[road] > MOST_BITS:
             raise InputError(
                 f"Road {legs.names[road]!r}: scheme='vehicles' sorts traffic into {MOST_BITS} turns at most."
             )
         ends = {end for item in self.restrictions.get(road, ()) for end in item[:2]}
-        cuts = sorted({0, CELLS} | ends | {start for start, _ in pockets.values()})
+        forks = {start for start, _ in pockets.values()}
+        cuts = sorted({0, CELLS} | ends | forks)
         for start, end in pairwise(cuts):
             takes = ALL_TURNS - sum(1 << column for column, (begins, _) in pockets.items() if begins <= start)
             numbers = [NONE] if self.is_pooled[road] else range(int(width))
@@ -144,10 +145,12 @@ class Lanes:
             columns = np.flatnonzero(self._is_taken[legs.first_turn[road] : legs.first_turn[road + 1]]).tolist()
             parts += [_Part(CELLS, CELLS, width, NONE, 1 << column, is_bay=True) for column in columns]
         starts = [part.start for part in parts]
-        return [
-            part._replace(next=starts.index(part.end), next_count=starts.count(part.end)) if part.end < CELLS else part
-            for part in parts
-        ]
+        for place, part in enumerate(parts):
+            if part.end in forks:
+                parts[place] = part._replace(next=starts.index(part.end), next_count=starts.count(part.end))
+            elif part.end < CELLS:  # changes of lane into a full stretch would leave some of its room unused
+                parts[place] = part._replace(next=starts.index(part.end) + max(part.number, 0), next_count=1)
+        return parts
 
     def _lay_out(self, network: Network) -> None:
         across = np.where(self.is_pooled, 1, self.width).astype(np.intp)

@@ -118,7 +118,8 @@ def _demands(record: VehicleRecord, handovers: Handovers, passed_on: Array, firs
     """By road: the flow of platoons that want it, and where its queue lasts, that flow over the one that leaves."""
     visits, platoon = record.visits, record.log.platoon
     start, end = first[visits.road], last[visits.road]
-    due = np.where(visits.leave < np.inf, visits.leave - visits.delay, visits.stays.due[visits.last])
+    halted = np.roll(record.log.turns["halting"][visits.turn], 1) * visits.came_in  # at the sign before: no queue
+    due = np.where(visits.leave < np.inf, visits.leave - (visits.delay - halted).clip(0), visits.stays.due[visits.last])
     grown = ((due < end) & (visits.leave >= end)).astype(float) - ((due < start) & (visits.leave >= start))
     at_origins, on_roads = visits.by_road(grown, at_origin=True), visits.by_road(grown)
     kept_out = at_origins + handovers.inherited(np.maximum(at_origins + on_roads, 0.0) * passed_on, passed_on)
