@@ -1,6 +1,7 @@
 """Static routes that keep their destinations."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -80,7 +81,7 @@ class DestinationGraph:
     def _contracted_flows(self, weights: Array) -> csr_matrix:
         """By zone of destination and turn, those of the searches that went through the hierarchy."""
         legs, plain, zones = self._legs, self._plain, len(self._trips.zones)
-        total = csr_matrix((zones, self.loads.size))
+        total: Any = csr_matrix((zones, self.loads.size))
         for weight, times in zip(weights.tolist(), self._contracted, strict=False):
             if weight and plain.shortcuts is not None:
                 loads = plain.shortcuts.loads_apart(plain.arc_times(*times), weight * self._trips.counts, self._pairs)
