@@ -53,6 +53,12 @@ def test_each_form_of_table_gives_each_class_its_trips(tmp_path, form):
     assert "'truck'. matrix" not in " ".join(city.report.notes)
 
 
+def test_report_names_the_matrices_that_no_class_took(tmp_path):
+    demand = write_omx(tmp_path / "od.omx", dict.fromkeys(["car", "truck", "van"], np.eye(2)[::-1]), taz=[10, 40])
+    (note,) = (own for own in diamond(tmp_path / "net", demand=demand)[0].report.notes if "rows are origins" in own)
+    assert ("those of 'car', 'truck' in" in note, note.endswith("Matrices not read: 'van'.")) == (True, True)
+
+
 def test_without_the_option_a_column_of_classes_adds_up_as_before(tmp_path):
     city, _ = diamond(tmp_path, None, {"demand": LONG})
     assert (city.assignment.flows["12"], dict(city.network.classes)) == (120, {})

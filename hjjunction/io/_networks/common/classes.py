@@ -84,7 +84,7 @@ def describe_tolls(network: Network, owners: Sequence[str | None], weight: float
         whose = "routes" if not any(values) else "the routes of trips without a value of time"
         notes.alert(
             f"{how_many(len(roads), 'link[s] [has|have]')} a toll, which {whose} ignore. To count it, set {name} to "
-            "the minutes that a unit of it is worth."
+            f"the minutes that a unit of it is worth{', or give each class a value_of_time' * bool(network.classes)}."
         )
     if weight and not roads:
         notes.alert(f"{name} changed nothing: no link has a toll.")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -68,8 +69,8 @@ def read_demand(
 
     With `classes`, a column says whose each row is; or else each has its own matrices, beside any that are wanted.
     """
-    take, tables = _opened(demand, lookup, notes)
     by_class = {name: own for name, settings in classes.items() if (own := settings.get("matrix", [name]))}
+    take, tables = _opened(demand, list(dict.fromkeys(chain(matrices, *by_class.values()))), lookup, notes)
     is_listed = len(tables) == 1 and _has_pairs(tables[0]) and tables[0].find(*CLASS)
     if classes and is_listed and not any(own.get("matrix") for own in classes.values()):
         found = _from_table(tables[0], matrices, classes=classes)
@@ -86,12 +87,12 @@ def _of_class(demand: Demand, name: str | None) -> Demand:
     return replace(demand, classes=[name] * len(demand.origins))
 
 
-def _opened(demand: DemandLike | Table, lookup: str | None, notes: Notes) -> tuple[Take, list[Table]]:
+def _opened(demand: DemandLike | Table, asked: list[str], lookup: str | None, notes: Notes) -> tuple[Take, list[Table]]:
     if isinstance(demand, list) and demand and all(isinstance(each, os.PathLike) for each in demand):
         raise InputError(f"{option('demand')} takes one table, not a list of files. Put all the trips in one.")
     raw = notes.files.read_bytes(as_path(demand)) if isinstance(demand, (str, os.PathLike)) else b""
     if raw.startswith(HDF5):
-        return partial(_from_omx, raw, str(as_path(demand)), lookup, notes), []
+        return partial(_from_omx, raw, str(as_path(demand)), asked, lookup, notes), []
     if lookup is not None:
         raise InputError(f"{option('zone_lookup')} is for OMX files, and the demand is not one. Leave it out.")
     if not isinstance(demand, (str, os.PathLike)):
@@ -107,8 +108,10 @@ def _opened(demand: DemandLike | Table, lookup: str | None, notes: Notes) -> tup
     return partial(_from_sheets, tables, path), [own for own in tables.values() if _has_pairs(own) or _is_matrix(own)]
 
 
-def _from_omx(raw: bytes, source: str, lookup: str | None, notes: Notes, matrices: list[str], asker: str) -> Demand:
-    origins, destinations, counts, blanks = read_omx(raw, source, matrices, asker, lookup, notes)
+def _from_omx(
+    raw: bytes, source: str, asked: list[str], lookup: str | None, notes: Notes, matrices: list[str], asker: str
+) -> Demand:
+    origins, destinations, counts, blanks = read_omx(raw, source, matrices, asker, asked, lookup, notes)
     return Demand(origins, destinations, counts, lambda _: source, "zones", blanks)
 
 

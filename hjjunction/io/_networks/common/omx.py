@@ -21,22 +21,26 @@ _BYTES_A_PAIR = 100  # once it is a row of the demand
 Pairs = tuple[list[str], list[str], Array, int]  # origins, destinations, their trips, and how many cells are blank
 
 
-def read_omx(raw: bytes, source: str, matrices: list[str], asker: str, lookup: str | None, notes: Notes) -> Pairs:
-    """The sum of the matrices that the option `asker` chose; by default the only one."""
+def read_omx(
+    raw: bytes, source: str, matrices: list[str], asker: str, asked: list[str], lookup: str | None, notes: Notes
+) -> Pairs:
+    """The sum of the matrices that the option `asker` chose; by default the only one. All options chose `asked`."""
     import h5py
 
     try:
         if not heaps_fill(raw):
             raise OSError("its text is not whole")
         with h5py.File(io.BytesIO(raw), "r") as file:
-            return _read(file, source, matrices, asker, lookup, notes)
+            return _read(file, source, matrices, asker, asked, lookup, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage in many ways
         raise InputError(f"{source} is a damaged OMX file ({error}). Fetch or export it again.") from None
 
 
-def _read(file: Any, source: str, matrices: list[str], asker: str, lookup: str | None, notes: Notes) -> Pairs:
+def _read(
+    file: Any, source: str, matrices: list[str], asker: str, asked: list[str], lookup: str | None, notes: Notes
+) -> Pairs:
     found = _datasets(file, "data", 2)
     if not found:
         raise InputError(f"{source} is HDF5, but not OMX: it has no matrix of its own under /data.")
@@ -59,8 +63,10 @@ def _read(file: Any, source: str, matrices: list[str], asker: str, lookup: str |
         np.add(total, values, out=total, where=~gaps)
         blanks += int(gaps.sum())
     check_room(source, _BYTES_A_PAIR * int(np.count_nonzero(total)))
-    whose = "The trips" if asker == "matrix" else "The trips of one class"
-    notes.add(f"{whose} are those of {listed(chosen, 20)} in {source}, whose rows are origins.")
+    note = f"The trips are those of {listed(asked or chosen, 20)} in {source}, whose rows are origins."
+    if unread := [name for name in found if name not in (asked or chosen)]:
+        note += f" Matrices not read: {listed(unread, 20)}."
+    notes.add_once(note)
     rows, columns = np.nonzero(total)
     origins, destinations = ([zones[index] for index in indices.tolist()] for indices in (rows, columns))
     return origins, destinations, total[rows, columns], blanks

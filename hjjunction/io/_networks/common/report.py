@@ -94,6 +94,10 @@ class Notes:
     def add(self, note: str) -> None:
         self._notes.append(note)
 
+    def add_once(self, note: str) -> None:
+        if note not in self._notes:
+            self.add(note)
+
     def alert(self, note: str) -> None:
         """A note that is also a warning."""
         if note not in self._alerts:
