@@ -79,7 +79,7 @@ def write_comparison(comparison: "report.Comparison", output: Output, title: str
     from hjjunction.plot._road_map import RoadMap, period
     from hjjunction.report._comparison_page import comparison_page
     from hjjunction.report._geojson import comparison_geojson
-    from hjjunction.report._numbers import plain, total_units
+    from hjjunction.report._numbers import counted_in, plain, total_units
 
     totals, before, after = comparison.totals, comparison.before._record, comparison.after._record
     summary = {name: dict(zip(totals, plain(row, 17), strict=True)) for name, row in totals.iterrows()}
@@ -87,7 +87,8 @@ def write_comparison(comparison: "report.Comparison", output: Output, title: str
     noise = {"noise": comparison.noise} if comparison.noise else {}
     text = json.dumps({**summary, "caveats": comparison.caveats, **noise, **provenance.marked}, indent=2)
     (output / "comparison.json").write_text(text + "\n")
-    write_csv(comparison.roads.round(_DECIMALS).reset_index(), output / "comparison_roads.csv")
+    marked = counted_in(after.units) if before.in_car_units else {}
+    write_csv(comparison.roads.round(_DECIMALS).reset_index().assign(**marked), output / "comparison_roads.csv")
     if comparison.trips is not None:
         write_csv(comparison.trips.round(_DECIMALS).reset_index(), output / "comparison_trips.csv")
     (output / "comparison.geojson").write_bytes(comparison_geojson(comparison, provenance))

@@ -35,7 +35,7 @@ from hjjunction.cli._skims import SKIMS, expect_skims, skims_option, write_skims
 from hjjunction.cli._trips import Drivers, trip_options
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
-from hjjunction.report._numbers import FULL_DELAY, amount, count
+from hjjunction.report._numbers import FULL_DELAY, amount, count, counted_in, total_units
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_tables import RunTables
 from hjjunction.traffic import Simulation
@@ -178,7 +178,7 @@ def run(
             tables = drivers.simulate(scenario, draws, warm_up, not quiet)
         with needing_memory(f"write the results to {folder}", "Save fewer times with --save-at."):
             result = tables.result
-            write_csv(tables.roads.reset_index(), output / "roads.csv")
+            write_csv(tables.roads.reset_index().assign(**counted_in(result._record.units)), output / "roads.csv")
             worst_turns = write_movements(tables, scenario.network, output)
             _write(tables, output, path.resolve().name, provenance := Provenance.of([result], report), fit)
             if fit:
@@ -207,10 +207,12 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
 
     result, warm_up = tables.result, tables.start
     label = {"estimated": parts} if (parts := provenance.marked["estimated"]) else {}
-    (output / "summary.json").write_text(json.dumps(dataclasses.asdict(tables.summary) | label, indent=2) + "\n")
-    write_csv(result.network_table(warm_up).reset_index(), output / "network.csv")
+    unit = counted_in(result._record.units)
+    summary = dataclasses.asdict(tables.summary) | label | unit
+    (output / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+    write_csv(result.network_table(warm_up).reset_index().assign(**unit), output / "network.csv")
     if result._record.detectors:
-        write_csv(result.detector_table(warm_up), output / "detectors.csv")
+        write_csv(result.detector_table(warm_up).assign(**unit), output / "detectors.csv")
     write_days(tables, output)
     io.write_result(output / "result.nc", result)
     (output / "roads.geojson").write_bytes(run_geojson(tables, provenance))
@@ -223,8 +225,7 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
 def _summary(tables: RunTables) -> str:
     result, roads, warm_up = tables.result, tables.roads, tables.start
     total, units = tables.summary, result._record.units
-    counted = "pcu" if result._record.in_car_units else "veh"
-    vehicle_time, hours = f"{counted} h" if units.time else "", units.long_time
+    counted, vehicle_time, hours = units.count, total_units(units)[0], units.long_time
     rows = [
         *([("on the roads at first", total.initial, counted)] if total.initial else []),
         ("demanded", total.demanded, counted),

@@ -112,6 +112,8 @@ class Drivers:
         """Returns the lines for the summary."""
         import pandas as pd
 
+        from hjjunction.traffic._results.ledger import tolls_paid
+
         result, start = tables.result, tables.start
         lines, unit = [], f" {result._record.units.time}".rstrip()
         if result._record.trips is not None:
@@ -127,6 +129,7 @@ class Drivers:
                 lines.append(f"  {'mean time, if arrived':<24}{_mean(table, 'mean_time'):>14,.1f}{unit}")
                 if "mean_toll" in table:
                     lines.append(f"  {'mean toll, if arrived':<24}{_mean(table, 'mean_toll'):>14,.4g}")
+                    lines.append(f"  {'tolls paid, if arrived':<24}{tolls_paid(table):>14,.2f}")
             lines += _write_classes(tables, network, output)
         if found := self.equilibrium:
             history = pd.DataFrame({"gap": found.gaps, "mean_time": found.mean_times}).rename_axis("iteration")
@@ -154,6 +157,8 @@ def _mean(table: "pd.DataFrame", column: str) -> float:
 def _write_classes(tables: RunTables, network: tr.Network, output: Output) -> list[str]:
     import pandas as pd
 
+    from hjjunction.traffic._results.ledger import tolls_paid
+
     used, source = {own.vehicle_class for own in network.trips}, tables.days or tables.result
     if not any(used):
         return []
@@ -166,4 +171,5 @@ def _write_classes(tables: RunTables, network: tr.Network, output: Output) -> li
     columns["mean time" + f" ({unit})" * bool(unit)] = [f"{_mean(own, 'mean_time'):,.1f}" for own in each.values()]
     if "mean_toll" in whole:
         columns["mean toll"] = [f"{_mean(own, 'mean_toll'):,.4g}" for own in each.values()]
+        columns["tolls paid"] = [f"{tolls_paid(own):,.2f}" for own in each.values()]
     return ["", "Trips by class", ranking(columns, "class", [name or "(none)" for name in each], None)]

@@ -73,7 +73,7 @@ def cumulative(result: Result, road: str, *, ax: Axes | None = None) -> Axes:
     ax.plot(t_in, on._initial + entered, label="entered" if on._initial == 0 else "entered, or there at the start")
     ax.plot(t_in + on._free_time, on._initial + entered, "C0:", label="would exit in free flow")
     ax.plot(t_out, exited, "C1", label="exited")
-    ax.set(xlabel=with_unit("time", units.time), ylabel="vehicles")
+    ax.set(xlabel=with_unit("time", units.time), ylabel=units.counted)
     words = result._record.descriptions.road(on.name)
     make_legible([ax.set_title(literal(f"{words}\nroad {on.name}".lstrip()))])
     ax.set_xlim(0, result.t_end)
@@ -94,7 +94,7 @@ def totals(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.stackplot(t, on_roads, waiting, labels=["on the roads", "waiting to enter"], alpha=0.8)
     if result.gridlock:
         ax.axvline(result.gridlock.time, color="black", linestyle="--", label="gridlock")
-    ax.set(xlabel=with_unit("time", units.time), ylabel="vehicles", xlim=(0, result.t_end))
+    ax.set(xlabel=with_unit("time", units.time), ylabel=units.counted, xlim=(0, result.t_end))
     ax.legend()
     return ax
 

@@ -14,7 +14,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from hjjunction._base.checks import Array
 from hjjunction.plot._axes import literal
-from hjjunction.plot._road_map import RoadMap, figure, long_length_unit, round_below
+from hjjunction.plot._road_map import RoadMap, figure, round_below
 
 _MOST_LABELS, _MOST_STREETS = 5, 20
 _LONGEST_NAME, _WIDEST = 26, 40  # characters
@@ -24,6 +24,7 @@ _LABEL_STYLE: dict[str, Any] = {
     "fontsize": "x-small",
     "va": "center",
     "textcoords": "axes fraction",
+    "zorder": 3.1,  # over the names of nodes, which would mix with its words
     "bbox": {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "0.6", "linewidth": 0.5, "alpha": 0.9},
     "arrowprops": {"arrowstyle": "-", "color": "0.25", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0},
 }
@@ -47,7 +48,7 @@ def add_scale(ax: Axes, roads: RoadMap) -> None:
     room = 0.25 * max(ax.dataLim.width, ax.dataLim.height) * scale.length
     if not room > 0:
         return
-    size, unit = (units.long_length, long_length_unit(units)) if room >= units.long_length else (1.0, units.length)
+    size, unit = (units.long_length, units.long_length_name) if room >= units.long_length else (1.0, units.length)
     length = round_below(room / size)
     label = f"{'' if scale.is_exact else 'about '}{length:,g} {unit}".rstrip()
     style = {"frameon": False, "borderpad": 0.6, "sep": 3, "fontproperties": FontProperties(size="small")}

@@ -76,7 +76,7 @@ def network(result: Result, t: float | None = None, *, ax: Axes | None = None) -
     roads, ax = RoadMap(record), axes(ax)
     lost = 100 * record.delay / np.maximum(record.travel_time, 1e-6 * record.travel_time.max() or 1.0)
     _draw_roads(ax, roads, lost, "delay (% of travel time)", cmap=_CONGESTION, clim=(0, 100))
-    hour, unit = record.units.long_time, "veh h" if record.units.time else ""
+    hour, unit = record.units.long_time, f"{record.units.count} h" if record.units.time else ""
     worst = label_greatest(ax, roads, record.delay / hour, 1e-6 * record.travel_time.sum() / hour, unit)
     make_legible([*_name_places(ax, roads), *worst])
     ax.set_title(f"Delay by road, {period(0.0, record.t_end, record.units)}")

@@ -142,10 +142,6 @@ def round_below(value: float) -> float:
     return max((step * power for step in (2, 5) if step * power <= value), default=power)
 
 
-def long_length_unit(units: Units) -> str:
-    return {"m": "km", "ft": "mi"}.get(units.length, "")
-
-
 def period(start: float, end: float, units: Units) -> str:
     """Such as "0 to 90 min", in the longest unit that gives whole numbers."""
     for size, unit in ((3600, "h"), (60, "min")) if units.time else ():

@@ -178,7 +178,8 @@ def label_surface(result: Result, route: str | Sequence[str], *, ax: Axes | None
         surface = surface - parts[0][0, -1]
     space: Any = axes(ax, projection="3d")
     space.plot_surface(*np.meshgrid(result.t, faces, indexing="ij"), surface, cmap="viridis", rcount=80, ccount=80)
-    space.set(xlabel=with_unit("time", units.time), ylabel=with_unit("position", units.length), zlabel="label (veh)")
+    space.set(xlabel=with_unit("time", units.time), ylabel=with_unit("position", units.length))
+    space.set(zlabel=f"label ({units.count})")
     space.locator_params(nbins=4)
     space.view_init(elev=25, azim=130)
     space.set_box_aspect(None, zoom=0.88)

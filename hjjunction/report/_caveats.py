@@ -41,10 +41,9 @@ def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame
         lengths = (quantity(own.t_end, units.time) for own in (before, after))
         yield "The runs differ in length: {} before and {} after. Run both to the same t_end.".format(*lengths)
     if demand_differs and before.in_car_units == after.in_car_units:
-        counted = "car units" if after.in_car_units else "vehicles"
         yield (
-            f"The demand differs: {both(before.summary.demanded, after.summary.demanded)}, in {counted}. Totals grow "
-            "with it, so compare the time per vehicle."
+            f"The demand differs: {both(before.summary.demanded, after.summary.demanded)}, in {units.counted}. Totals "
+            "grow with it, so compare the time per vehicle."
         )
     elif demand_differs:
         yield "The demand differs, but one run counts it in vehicles and the other in car units. Compare the trips."
@@ -74,8 +73,8 @@ def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame
             yield f"The run {run} ends in gridlock{days}, so its totals grow with its length."
     if (before.trips is None) != (after.trips is None):
         yield f"Only the run {'before' if before.trips else 'after'} keeps destinations, so trips are not compared."
-    if runs := [run for run, own in (("before", before), ("after", after)) if own.in_car_units]:
-        yield f"Totals and roads count car units {' and '.join(runs)}, in place of vehicles. Trips count vehicles."
+    if before.in_car_units != after.in_car_units:
+        yield f"Totals and roads count {before.units.counted} before, and {units.counted} after. Trips count vehicles."
     yield from _other_roads(before, after)
     if not all(drawings) and any(drawings):
         yield (

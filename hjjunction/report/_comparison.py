@@ -14,7 +14,7 @@ from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import METRES
 from hjjunction.report._caveats import caveats
 from hjjunction.report._noise import LEVEL, Noise, noise_of
-from hjjunction.report._numbers import FULL_DELAY, amount, count, in_words, total_units
+from hjjunction.report._numbers import FULL_DELAY, amount, count, in_hours, in_words, total_units
 from hjjunction.report._provenance import Provenance
 from hjjunction.traffic import Result
 from hjjunction.traffic._model.units import Units
@@ -38,6 +38,7 @@ _TOTALS = {
     "full_delay": "full delay",
 }
 _SHOWN = [*list(_TOTALS)[:3], *list(_TOTALS)[-2:], *list(_TOTALS)[3:-2]]
+_CAR_UNITS = "Totals and roads count car units (pcu), and trips count vehicles."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +56,7 @@ class Comparison:
         ``delay``, ``waiting_time`` (to enter, which is part of both times), ``mean_time`` (for one vehicle), and the
         vehicles ``demanded``, ``exited`` and ``unfinished``. All those are simulated. ``random_delay`` is the estimate
         that `Result.movement_table` adds at signals and signs, and ``full_delay`` is the sum of the two delays.
+        If both runs keep destinations and either has tolls, a last row has the ``tolls`` of the trips that arrived.
     roads : DataFrame
         For each road of either run: its ``status`` ("both", "added" or "removed"), and ``travel_time``, ``distance``,
         ``delay``, ``vehicles``, ``mean_time`` and the ``random_delay`` at its end, each ending in ``_before``,
@@ -62,7 +64,7 @@ class Comparison:
     trips : DataFrame or None
         If both runs keep destinations, for each (``origin``, ``destination``): ``mean_time``, ``mean_distance``,
         ``mean_delay``, ``travel_time`` (of all that arrived), ``trips``, ``unfinished`` and ``no_path``, likewise.
-        With street names, ``origin_description`` and ``destination_description`` follow.
+        Tolls add ``mean_toll``. With street names, ``origin_description`` and ``destination_description`` follow.
     caveats : tuple of str
         Each way in which the runs are not comparable, such as another demand or unfinished trips.
     noise : str
@@ -90,7 +92,7 @@ class Comparison:
         lines += ["", f"{'':<28}{'before':>14}{'after':>14}{'change':>14}" + f"{'error':>14}" * self._has_days]
         for label, *figures, percent in self._shown_totals():
             lines.append(f"  {label:<26}{''.join(f' {figure:>13}' for figure in figures)} {percent:>9}".rstrip())
-        lines += ["", FULL_DELAY] * self._has_random_delay
+        lines += ["", *self._notes] * bool(self._notes)
         lines += _greatest("Roads", self.roads, "travel_time", total_units(units)[0], units.long_time, units)
         if self.trips is not None:
             lines += _greatest("Trips", self.trips, "mean_time", units.time, 1.0, units)
@@ -115,6 +117,12 @@ class Comparison:
         return f"{self._verdict()} {self.noise}".rstrip()
 
     @property
+    def _notes(self) -> list[str]:
+        """On how to read the totals."""
+        in_car_units = self.before._record.in_car_units and self.after._record.in_car_units
+        return [FULL_DELAY] * self._has_random_delay + [_CAR_UNITS] * in_car_units
+
+    @property
     def _has_random_delay(self) -> bool:
         return bool((self.totals.loc["random_delay"].to_numpy()[:2] > 0).any())
 
@@ -132,7 +140,7 @@ class Comparison:
             return "is unchanged"
         size = f"{amount(abs(change) / units.long_time, units)} {total_units(units)[0]}".rstrip()
         if units.time and size.startswith(f"{amount(0.0, units)} "):  # too little to show in hours
-            size = f"{abs(change):.3g} veh {units.time}"
+            size = f"{abs(change):.3g} {units.count} {units.time}"
         percent = 100 * abs(change) / before if before > 0 else None
         share = "" if percent is None else f" ({percent:,.{1 if percent >= 1 else 2}f}%)"
         return f"{'rises' if change > 0 else 'falls'} by {size}{share}"
@@ -140,17 +148,17 @@ class Comparison:
     def _shown_totals(self) -> list[list[str]]:
         """Rows of text, with sums of time in hours."""
         units, rows = self.after._record.units, []
-        for name in _SHOWN:
+        labels = _TOTALS | {"mean_time": f"time per {units.counted[:-1]}", "tolls": "tolls paid"}
+        for name in [*_SHOWN, *["tolls"] * ("tolls" in self.totals.index)]:
             if name in ("random_delay", "full_delay") and not self._has_random_delay:
                 continue
             before, after, change, percent, *errors = self.totals.loc[name].to_numpy().tolist()
-            unit = self.totals.attrs["units"][name]
-            size, unit = (units.long_time, "veh h") if unit == "veh s" else (1.0, unit)
-            show = count if unit == "veh" else amount
+            unit, size = in_hours(self.totals.attrs["units"].get(name, ""))
+            show = count if unit == units.count else amount
             figures = [show(before / size, units), show(after / size, units), show(change / size, units, "+")]
             figures += [f"± {show(error / size, units)}" for error in errors[:1]]
             is_telling = not np.isnan(percent) and figures[0] != show(0.0, units)
-            label = f"{_TOTALS[name]} ({unit})" if unit else _TOTALS[name]
+            label = f"{labels[name]} ({unit})" if unit else labels[name]
             rows.append([label, *figures, f"{round(percent, 1) + 0.0:+,.1f}%" if is_telling else ""])
         return rows
 
@@ -191,7 +199,7 @@ def compare_samples(*samples: Sample) -> Comparison:
             f"The runs are not comparable: the units are {before.units!r} before and {after.units!r} after, and "
             "'consistent' units cannot be converted. Run both in the same units."
         )
-    time, distance = (f"veh {units.time}" if units.time else ""), total_units(units)[1]
+    time, distance = (f"{units.count} {units.time}" if units.time else ""), total_units(units)[1]
     sums = {"travel_time": time, "distance": distance, "delay": time}
 
     is_chance = [bool(own.first._vehicles and own.first._vehicles.log.arrivals == "random") for own in samples]
@@ -199,25 +207,31 @@ def compare_samples(*samples: Sample) -> Comparison:
     has_days = not is_one_day and any(len(own.ledgers) > 1 for own in samples)
     is_paired = samples[0].seeds == samples[1].seeds if has_days else None
 
-    whole, noises = _side_by_side(samples, "totals", dict.fromkeys(_TOTALS, ""), is_paired)
+    has_trips = before._record.trips is not None and after._record.trips is not None
+    has_tolls = has_trips and (before._record.has_tolls or after._record.has_tolls)
+    rows = [*_TOTALS, *["tolls"] * has_tolls]
+    whole, noises = _side_by_side(samples, "totals", dict.fromkeys(rows, ""), is_paired)
     ends = ["before", "after", "change", *["error", "p_value"] * has_days]
-    totals = pd.DataFrame({end: {name: whole[f"{name}_{end}"].iloc[0] for name in _TOTALS} for end in ends})
+    totals = pd.DataFrame({end: {name: whole[f"{name}_{end}"].iloc[0] for name in rows} for end in ends})
     totals = totals.rename_axis("total")
     totals.insert(3, "percent", 100 * totals["change"] / totals["before"].where(totals["before"] > 0))
     times = dict.fromkeys(["waiting_time", "random_delay", "full_delay"], time) | {"mean_time": units.time}
-    with_units(totals, dict.fromkeys(_TOTALS, "veh") | sums | times)
+    with_units(totals, dict.fromkeys(_TOTALS, units.count) | sums | times)
 
-    of_roads = sums | {"vehicles": "veh", "mean_time": units.time, "random_delay": time}
+    of_roads = sums | {"vehicles": units.count, "mean_time": units.time, "random_delay": time}
     roads = _side_by_side(samples, "roads", of_roads, is_paired)[0]
     status = np.select([~roads.index.isin(list(own)) for own in (before, after)], ["added", "removed"], "both")
     roads.insert(0, "status", status)
     _name_streets(roads, before, after)
 
     trips = None
-    if before._record.trips is not None and after._record.trips is not None:
+    if has_trips:
         means = {"mean_time": units.time, "mean_distance": units.length, "mean_delay": units.time}
         counts = dict.fromkeys(["trips", "unfinished", "no_path"], "veh")
-        trips = _side_by_side(samples, "trips", means | {"travel_time": time} | counts, is_paired)[0]
+        of_trips = (
+            means | {"travel_time": time.replace("pcu", "veh")} | counts | ({"mean_toll": ""} if has_tolls else {})
+        )
+        trips = _side_by_side(samples, "trips", of_trips, is_paired)[0]
         _name_streets(trips, before, after)
     doubts = (*caveats(samples, totals, trips), *_of_random_delay(totals))
     noise = _ONE_DAY * is_one_day

@@ -6,7 +6,7 @@ import pandas as pd
 from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import RoadMap, period, round_below
 from hjjunction.report._comparison import Comparison
-from hjjunction.report._numbers import FULL_DELAY
+from hjjunction.report._numbers import in_hours
 from hjjunction.report._page import PLACES, ROAD, Column, Json, curve, layer, page, road_lines, table, tag
 from hjjunction.report._provenance import Provenance
 
@@ -25,6 +25,7 @@ def comparison_page(comparison: Comparison, title: str | None, provenance: Prove
         "layers": [_layer(roads, name) for name in quantities],
         "edges": [],
         "clock": bool(units.time),
+        "counted": units.counted,
         "curves": curves,
         "tables": _tables(comparison),
     }
@@ -35,7 +36,7 @@ def comparison_page(comparison: Comparison, title: str | None, provenance: Prove
     )
     totals = tag("p", comparison._verdict(), "verdict") + tag("p", comparison.noise) * bool(comparison.noise)
     totals += f"<table><thead><tr>{head}</tr></thead>{rows}</table>"
-    totals += tag("p", FULL_DELAY) * comparison._has_random_delay
+    totals += "".join(tag("p", note) for note in comparison._notes)
     subtitle = (
         f"{how_many(len(roads), 'road[s]')}, simulated from {period(0.0, max(before.t_end, after.t_end), units)}. A "
         "change is after minus before. Judge by travel time, since delay leaves out the length of a detour."
@@ -51,7 +52,7 @@ def _column(rows: pd.DataFrame, name: str, end: str) -> Column:
     words = "simulated delay" if name == "delay" else words
     label = f"Change in {words}" if end == "change" else f"{words.capitalize()} {end}"
     label = "±" if end == "error" else label
-    unit, divisor = ("veh h", 3600.0) if unit == "veh s" else (unit, 1.0)
+    unit, divisor = in_hours(unit)
     return Column(f"{name}_{end}", label, unit, divisor, signed=end == "change")
 
 
@@ -86,6 +87,7 @@ def _tables(comparison: Comparison) -> list[Json]:
             *PLACES,
             *(_column(trips, "travel_time", "change"), *(_column(trips, "mean_time", end) for end in ends)),
             *(_column(trips, name, "change") for name in ("mean_distance", "mean_delay")),
+            *([_column(trips, "mean_toll", "change")] if "mean_toll_change" in trips else []),
             *(_column(trips, "trips", "after"), _column(trips, "unfinished", "change")),
         ]
         note = "Times are of the trips that arrived, with the wait to enter."

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hjjunction._base.display import vehicle_count
-from hjjunction.plot._road_map import long_length_unit
 from hjjunction.traffic._model.units import Units
 
 FULL_DELAY = "Full delay, as in the table of movements, adds the random delay at signals and signs to the simulated."
@@ -22,7 +21,17 @@ def plain(column: Any, digits: int) -> list[Any]:
 
 def total_units(units: Units) -> tuple[str, str]:
     """Those in which totals of time and of distance are shown."""
-    return ("veh h", f"veh {long_length_unit(units)}") if units.time else ("", "")
+    return (f"{units.count} h", f"{units.count} {units.long_length_name}") if units.time else ("", "")
+
+
+def in_hours(unit: str) -> tuple[str, float]:
+    """The unit in which a figure is shown, and its size. Only sums of time change."""
+    return (f"{unit[:3]} h", 3600.0) if unit in ("veh s", "pcu s") else (unit, 1.0)
+
+
+def counted_in(units: Units) -> dict[str, str]:
+    """An entry or a column for the files that have no other place for a unit. Those of vehicles get none."""
+    return {} if units.count == "veh" else {"counted_in": units.count}
 
 
 def count(value: float, units: Units, sign: str = "") -> str:

@@ -18,7 +18,7 @@ from plotly.offline import get_plotlyjs
 
 from hjjunction._base.checks import Array
 from hjjunction._version import __version__
-from hjjunction.plot._road_map import RoadMap, long_length_unit
+from hjjunction.plot._road_map import RoadMap
 from hjjunction.report._numbers import plain
 from hjjunction.report._provenance import Provenance
 
@@ -108,7 +108,7 @@ def road_lines(roads: RoadMap) -> Json:
     scale = roads.scale and {
         "length": roads.scale.length * step,
         "exact": roads.scale.is_exact,
-        "units": [[1, units.length], [units.long_length, long_length_unit(units)]],
+        "units": [[1, units.length], [units.long_length, units.long_length_name]],
     }
     return {
         "x": x,

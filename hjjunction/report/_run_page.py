@@ -14,6 +14,7 @@ from hjjunction.report._page import PLACES, ROAD, Column, Json, card, curve, lay
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_tables import RunTables
 from hjjunction.traffic._model.units import Units
+from hjjunction.traffic._results.ledger import tolls_paid
 from hjjunction.traffic._results.record import Record
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def run_page(tables: RunTables, title: str | None, provenance: Provenance, fit: 
         "layers": layers,
         "edges": edges.tolist(),
         "clock": bool(units.time),
+        "counted": units.counted,
         "curves": [
             curve("on the roads", record.t, gates["on_roads"], "#2166ac"),
             curve("waiting to enter", record.t, gates["waiting"], "#dc4a22"),
@@ -70,9 +72,8 @@ def _alerts(tables: RunTables) -> list[str]:
             f"{record.descriptions.listed(sorted(record.overflow, key=record.overflow.__getitem__, reverse=True))}."
         )
     if record.in_car_units:
-        found.append(
-            "Totals, roads and turns count car units, in place of vehicles. The table of trips counts vehicles."
-        )
+        of_trips = " The table of trips counts vehicles." * (record.trips is not None)
+        found.append(f"Totals, roads and turns count car units (pcu), in place of vehicles.{of_trips}")
     if record.trips is not None:
         total = tables.trips[["trips", "unfinished", "no_path"]].sum()
         for name, words in (("unfinished", "had not arrived by the end"), ("no_path", "have no path")):
@@ -96,13 +97,15 @@ def _totals(tables: RunTables) -> str:
         ("Travel time", total.total_travel_time / hour, time_unit, "with the wait to enter"),
         ("Distance", total.total_distance, distance_unit, ""),
         ("Delay", total.total_delay / hour, time_unit, f"simulated; {at_gates} of it in waiting to enter"),
-        ("Demanded", total.demanded, "veh", f"wanted to travel {at_first}".rstrip()),
-        ("Exited", total.exited, "veh", "finished their journey"),
-        ("Still on the roads", total.on_roads, "veh", f"and {_whole(total.waiting, units)} waiting to enter"),
+        ("Demanded", total.demanded, units.count, f"wanted to travel {at_first}".rstrip()),
+        ("Exited", total.exited, units.count, "finished their journey"),
+        ("Still on the roads", total.on_roads, units.count, f"and {_whole(total.waiting, units)} waiting to enter"),
     ]
     if record.trips is not None and (arrived := tables.trips["arrived"].sum()) > 0:
         mean = (tables.trips["arrived"] * tables.trips["mean_time"]).sum() / arrived
         rows.insert(3, ("Mean trip", mean, units.time, "of those in the table that arrived"))
+        if record.has_tolls:
+            rows.append(("Tolls", tolls_paid(tables.trips), "", "paid by those in the table that arrived"))
     if tables.random_delay:
         note = f"with {amount(tables.random_delay / hour, units)} of random delay"
         full = ("Full delay", (total.total_delay + tables.random_delay) / hour, time_unit, note)
@@ -111,10 +114,11 @@ def _totals(tables: RunTables) -> str:
         if name in _WITH_ERRORS and (error := tables.error(_WITH_ERRORS[name])) is not None:
             rows[place] = name, value, unit, f"± {amount(error / hour, units)}; {remark}"
     cards = (
-        card(name, (_whole if unit == "veh" else amount)(value, units), unit, remark)
+        card(name, (_whole if unit == units.count else amount)(value, units), unit, remark)
         for name, value, unit, remark in rows
     )
-    key = f"A veh h is one vehicle for one hour, and a {distance_unit} is one vehicle for one {distance_unit[4:]}."
+    one = f"one {units.counted[:-1]} for one"
+    key = f"A {time_unit} is {one} hour, and a {distance_unit} is {one} {units.long_length_name}."
     return f'<dl class="cards">{"".join(cards)}</dl>' + tag("p", key, "note") * bool(units.time)
 
 
@@ -150,7 +154,7 @@ def _tables(tables: RunTables) -> list[Json]:
         *([] if record.streets else [Column("from_node", "From"), Column("to_node", "To")]),
         *(total_delay, Column("mean_delay", "Mean delay", units.time), Column("mean_delay_error", "±", units.time)),
         Column("total_travel_time", "Travel time", total, units.long_time),
-        *(Column("entered", "Entered", "veh"), Column("mean_speed", "Mean speed", units.speed)),
+        *(Column("entered", "Entered", units.count), Column("mean_speed", "Mean speed", units.speed)),
         *(Column("max_queue", "Longest queue", units.length), back_of_queue, queue_95),
         *(Column("length", "Length", units.length), Column("lanes", "Lanes")),
     ]
@@ -172,7 +176,8 @@ def _tables(tables: RunTables) -> list[Json]:
             Column("total_full_delay", "Total full delay", total, units.long_time),
             *(Column("delay", "Full delay", units.time), Column("delay_error", "±", units.time)),
             Column("level_of_service", "Level"),
-            *(Column("vehicles", "Vehicles", "veh"), back_of_queue, queue_95, Column("saturation", "Saturation")),
+            Column("vehicles", units.counted.capitalize(), units.count),
+            *(back_of_queue, queue_95, Column("saturation", "Saturation")),
             *([Column("stops", "Stopped", "%", 0.01)] if "stops" in turns else []),
             Column("control", "Control"),
         ]
@@ -188,13 +193,14 @@ def _tables(tables: RunTables) -> list[Json]:
         trips = tables.trips.reset_index()
         trips["total_delay"] = trips["arrived"] * trips["mean_delay"]
         columns = [
-            *(*PLACES, total_delay),
+            *(*PLACES, Column("total_delay", "Total delay", total.replace("pcu", "veh"), units.long_time)),
             *(Column("mean_delay", "Mean delay", units.time), Column("mean_time", "Mean time", units.time)),
             *(Column("mean_time_error", "±", units.time), Column("mean_toll", "Mean toll", "")),
             *(Column("free_time", "Free time", units.time), Column("trips", "Trips", "veh")),
             *(Column("unfinished", "Unfinished", "veh"), Column("no_path", "No path", "veh")),
         ]
-        route = "each one's route" if record.scheme == "vehicles" else "the quickest route"
+        best = "cheapest" if record.has_tolls else "quickest"
+        route = "each one's route" if record.scheme == "vehicles" else f"the {best} route"
         note = f"Times are of the trips that arrived. Delay is simulated, beyond {route} on empty roads."
         found.append(table("trips", "Trips", note, trips, columns, "total_delay"))
     return found

@@ -1,5 +1,9 @@
 """The command's classes, their tables, and its skims."""
 
+import json
+import re
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -40,6 +44,20 @@ def test_each_class_has_its_table_and_its_skims_in_equilibrium_and_over_days():
         assert file["lookup/zone"][:].tolist() == [b"10", b"40"]
     expected = {"time__car": 160, "distance__car": 2200, "toll__car": 0}
     assert found == pytest.approx(expected | {"time__goods": 120, "distance__goods": 2100, "toll__goods": 1}, 0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pce", "unit"), [(1, None), (2, "pcu")])
+def test_files_say_when_they_count_car_units_and_the_tolls_are_added_up(pce, unit):
+    classes = ["--classes=car", f"--classes=hgv,pce={pce},value-of-time=120"]
+    done = invoke("run", "gmns", *classes, "--toll-weight=1", "--destinations", *SHORT)
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert (summary["exited"], summary.get("counted_in")) == (pytest.approx(30 + 4 * pce), unit)
+    for name, expected in {"roads": unit, "network": unit, "movements": unit, "trips": None}.items():
+        assert pd.read_csv(f"out/{name}.csv").iloc[0].get("counted_in") == expected
+    assert re.search(r"tolls paid, if arrived +4\.00", done.output)
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert (f"A {unit or 'veh'} h is one" in page, "<dt>Tolls</dt><dd><b>4.0</b>" in page) == (True, True)
 
 
 @pytest.mark.slow

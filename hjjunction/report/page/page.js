@@ -103,7 +103,7 @@ function drawChart() {
   }));
   const layout = {
     xaxis: { title: { text: data.clock ? "time (min)" : "time" }, fixedrange: true, hoverformat: ".4~r" },
-    yaxis: { title: { text: "vehicles" }, rangemode: "tozero", fixedrange: true, hoverformat: ",.4~r" },
+    yaxis: { title: { text: data.counted }, rangemode: "tozero", fixedrange: true, hoverformat: ",.4~r" },
     margin: { l: 60, r: 10, t: 25, b: 40 },
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
     hovermode: "x unified",

@@ -1,6 +1,6 @@
 """The three systems of units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from hjjunction._base.checks import suggestion
 from hjjunction._base.errors import InputError
@@ -16,8 +16,22 @@ class Units:
     length: str
     time: str
     speed: str
-    flow: str
-    density: str
+    flow: str = field(compare=False)
+    density: str = field(compare=False)
+    count: str = field(default="veh", compare=False)  # "pcu" only in the record of a run
+
+    def in_car_units(self) -> "Units":
+        """The same system, with the labels of a run that counts those."""
+        flow, density = (own.replace("veh", "pcu") for own in (self.flow, self.density))
+        return replace(self, flow=flow, density=density, count="pcu")
+
+    @property
+    def counted(self) -> str:
+        return "car units" if self.count == "pcu" else "vehicles"
+
+    @property
+    def long_length_name(self) -> str:
+        return self.density.partition("/")[2]
 
     @property
     def speed_factor(self) -> float:

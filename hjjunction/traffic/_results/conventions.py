@@ -205,5 +205,5 @@ def cf_attributes(name: str, units: Units) -> dict[str, str]:
     long_name, unit = _VARIABLES[name]
     if unit is None or ("{" in unit and not units.length):
         return {"long_name": long_name}
-    symbols = {"m": units.length, "s": units.time, "km": units.density.removeprefix("veh/"), "h": "h"}
+    symbols = {"m": units.length, "s": units.time, "km": units.long_length_name, "h": "h"}
     return {"long_name": long_name, "units": unit.format(**symbols)}

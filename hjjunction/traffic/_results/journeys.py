@@ -131,11 +131,14 @@ class Journeys:
                 paid += self._sums(own, [(start, end)], clock=self._clock.of_tolls(tariff))[0, 1]
         return paid
 
+    def _of_class(self, vehicle_class: int | None) -> Any:
+        return (self._classes == vehicle_class) | (vehicle_class is None)
+
     def trip_table(self, start: float, end: float, vehicle_class: int | None = None) -> "pd.DataFrame":
         """The class is its place among the record's tariffs."""
         batches, trips, t_end = self._batches, self._trips, self._record.t_end
         has_path, destination = batches["stream"] != NONE, batches["destination"]
-        is_wanted = np.ones(batches.size, bool) if vehicle_class is None else self._classes == vehicle_class
+        is_wanted = self._of_class(vehicle_class)
         routed = np.flatnonzero(has_path & is_wanted)
         (arriving, time, doubtful), (ever_arriving, _, ever_doubtful) = self._sums(routed, [(start, end), (0.0, t_end)])
         demanded = self._demanded(start, end)
@@ -170,11 +173,13 @@ class Journeys:
         table.attrs["units"] |= dict.fromkeys(["mean_time", "free_time", "mean_delay"], unit)
         return table
 
-    def road_users(self, road: int, start: float, end: float) -> "pd.DataFrame":
+    def road_users(self, road: int, start: float, end: float, vehicle_class: int | None = None) -> "pd.DataFrame":
         targets, choices = self._legs.target, self._trips.followed.choices
         takes_it = np.array([*((targets[own.turn] == road).any() for own in choices), False])  # NONE is the last
-        ((users, _, _),) = self._sums(np.flatnonzero(takes_it[self._batches["stream"]]), [(start, end)], goal=road)
-        table = self._by_pair({"vehicles": users, "share": self._demanded(start, end)})
+        is_wanted = self._of_class(vehicle_class)
+        own = np.flatnonzero(takes_it[self._batches["stream"]] & is_wanted)
+        ((users, _, _),) = self._sums(own, [(start, end)], goal=road)
+        table = self._by_pair({"vehicles": users, "share": self._demanded(start, end)}, is_wanted)
         table = table[table["vehicles"] > 1e-9 * table["share"]].copy()
         table["share"] = table["vehicles"] / table["share"]
         table.attrs["units"] = {"vehicles": "veh"}

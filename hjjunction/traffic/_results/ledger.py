@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from hjjunction.traffic._results.result import Result
 
 ROUND_OFF = 1e-9  # of the greater of two figures
-WEIGHTS = dict.fromkeys(["mean_time", "mean_distance", "mean_delay"], "weight")
+WEIGHTS = dict.fromkeys(["mean_time", "mean_distance", "mean_delay", "mean_toll"], "weight")
 
 
 class Ledger(NamedTuple):
@@ -32,7 +32,14 @@ class Sample(NamedTuple):
 
 def ledger_of(result: "Result") -> Ledger:
     roads = _roads(result)
-    return Ledger(_totals(result, roads), roads, None if result._record.trips is None else _trips(result))
+    trips = None if result._record.trips is None else _trips(result)
+    tolls = np.nan if trips is None else tolls_paid(trips.rename(columns={"weight": "arrived"}))
+    return Ledger(_totals(result, roads).assign(tolls=tolls), roads, trips)
+
+
+def tolls_paid(trips: pd.DataFrame) -> float:
+    """By those in a table of trips who arrived."""
+    return float((trips["arrived"] * trips["mean_toll"]).sum())
 
 
 def _totals(result: "Result", roads: pd.DataFrame) -> pd.DataFrame:
@@ -77,5 +84,6 @@ def _trips(result: "Result") -> pd.DataFrame:
     return table[["mean_time", "mean_delay", "trips", "unfinished", "no_path"]].assign(
         mean_distance=result._journeys.mean_distances(),
         travel_time=(table["arrived"] * table["mean_time"]).fillna(0.0),
+        mean_toll=table.get("mean_toll", 0.0 * table["mean_time"]),
         weight=table["arrived"],
     )

@@ -57,14 +57,13 @@ class Summary:
     total_distance: float
 
     _units = None  # of its run, which sets them. They are no field, so the fields are all numbers.
-    _counted = "veh"  # likewise
 
     def __repr__(self) -> str:
         return f"Summary({', '.join(f'{name}={value:.6g} {unit}'.rstrip() for name, value, unit in self._rows())})"
 
     def __str__(self) -> str:
         rows = (
-            (name, vehicle_count(value) if unit == self._counted else f"{value:,.1f}", unit)
+            (name, vehicle_count(value) if unit in ("veh", "pcu") else f"{value:,.1f}", unit)
             for name, value, unit in self._rows()
         )
         return "\n".join(f"{name:<18}{text:>16} {unit}".rstrip() for name, text, unit in rows)
@@ -74,10 +73,10 @@ class Summary:
 
     def _rows(self) -> list[tuple[str, float, str]]:
         units = self._units or UNITS["consistent"]
-        time, distance = (f"{self._counted} {unit}" for unit in (units.time, units.density.removeprefix("veh/")))
+        time, distance = (f"{units.count} {unit}" for unit in (units.time, units.long_length_name))
         own = {"total_travel_time": time, "total_delay": time, "total_distance": distance}
         rows = asdict(self).items()
-        return [(name, value, own.get(name, self._counted) if units.time else "") for name, value in rows]
+        return [(name, value, own.get(name, units.count) if units.time else "") for name, value in rows]
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,7 +157,9 @@ class Record:
     tariffs: Tariffs  # empty if the network had no class, toll or penalty
 
     def __post_init__(self) -> None:
-        assign(self.summary, _units=self.units, _counted="pcu" if self.in_car_units else "veh")
+        if self.in_car_units:
+            assign(self, units=self.units.in_car_units())
+        assign(self.summary, _units=self.units)
         assign(
             self, **{name: ShortDict(getattr(self, name)) for name in ("positions", "geometry", "streets", "overflow")}
         )
@@ -168,9 +169,11 @@ class Record:
     @property
     def in_car_units(self) -> bool:
         """Whether what its roads count is not vehicles. The trips are always counted in those."""
-        if self.scheme == "vehicles" or not self.tariffs or self.trips is None:
+        if self.scheme == "vehicles" or not self.tariffs:
             return False
-        return bool((np.array([own.pce for own in self.tariffs.values()])[self.trips.classes] != 1).any())
+        differs = np.array([own.pce != 1 for own in self.tariffs.values()])
+        # Without trips, the inflows may be those of an assignment, which has added all classes up.
+        return bool((differs if self.trips is None else differs[self.trips.classes]).any())
 
     @property
     def has_tolls(self) -> bool:

@@ -389,14 +389,18 @@ class Result(Mapping[str, RoadResult]):
         self._trips("destination_table")
         return with_units(self._journeys.destination_table())
 
-    def road_users(self, road: str, start: float = 0.0, end: float | None = None) -> "pd.DataFrame":
+    def road_users(
+        self, road: str, start: float = 0.0, end: float | None = None, *, vehicle_class: str | None = None
+    ) -> "pd.DataFrame":
         """Who entered a road, of the trips that set off between two times (s), with the greatest first.
 
-        It has a row for each (``origin``, ``destination``): its ``vehicles``, and their ``share`` of its trips.
+        It has a row for each (``origin``, ``destination``): its ``vehicles``, and their ``share`` of its trips. Both
+        are of one `vehicle_class`, or by default of all.
         """
         self._trips("road_users")
         index = self._places[_find(road, self._places, "road")][0]
-        return with_units(self._journeys.road_users(index, *self._window(start, end)))
+        number = self._record.class_number(vehicle_class)
+        return with_units(self._journeys.road_users(index, *self._window(start, end), number))
 
     def _trips(self, what: str) -> TripRecord:
         if self._record.trips is None:
@@ -478,8 +482,7 @@ class Result(Mapping[str, RoadResult]):
         }
         known = {name: known[name] for name in known if name in (*table, table.index.name)}
         table = with_units(described(table, self._record), known)
-        if self._record.in_car_units:
-            table.attrs["units"] = {name: unit.replace("veh", "pcu") for name, unit in table.attrs["units"].items()}
+        table.attrs["units"] = {name: unit.replace("veh", units.count) for name, unit in table.attrs["units"].items()}
         return table
 
     def to_xarray(self) -> "xr.Dataset":

@@ -71,9 +71,9 @@ class RoadResult:
 
     def _repr_html_(self) -> str:
         units, totals = self._record.units, ("total_travel_time", "total_delay")
-        rows = [(name, f"{getattr(self, name):,.7g}", units.time and f"veh {units.time}") for name in totals]
+        rows = [(name, f"{getattr(self, name):,.7g}", units.time and f"{units.count} {units.time}") for name in totals]
         rows += [(name, "by time and cell", getattr(units, name)) for name in ("density", "flow", "speed")]
-        rows += [("entered, exited, vehicles", "by time", "veh"), ("queue_length", "by time", units.length)]
+        rows += [("entered, exited, vehicles", "by time", units.count), ("queue_length", "by time", units.length)]
         return html_table(repr(self)[1:-1], rows)
 
     @handed_out

@@ -7,7 +7,7 @@ import pytest
 from trip_networks import roads
 
 import hjjunction as hj
-from hjjunction import ensemble, io, report
+from hjjunction import ensemble, io, plot, report
 from hjjunction import traffic as tr
 
 HALF_HOUR = 1800
@@ -105,7 +105,60 @@ def test_tables_say_whether_they_count_vehicles_or_car_units(options, count, uni
         assert (table["exited"].iloc[-1], table.attrs["units"]["exited"]) == (pytest.approx(count), unit)
     assert f"exited={count} {unit}" in repr(result.summary)
     assert result.trip_table().attrs["units"]["arrived"] == "veh"
-    assert any("car units before and after" in own for own in report.compare(result, result).caveats) == (not options)
+    same = report.compare(result, result)
+    assert (same.caveats, same.totals.attrs["units"]["travel_time"]) == ((), f"{unit} s")
+    assert (f"exited ({unit})" in str(same), same.trips.attrs["units"]["travel_time_after"]) == (True, "veh s")
+
+
+def test_comparison_doubts_vehicles_against_car_units():
+    fluid, vehicles = (tr.simulate(cars_and_trucks(), 3200, **own.values[0]) for own in SCHEMES)
+    assert "count car units before, and vehicles after" in " ".join(report.compare(fluid, vehicles).caveats)
+
+
+def test_turning_fractions_of_an_assignment_with_trucks_count_car_units():
+    network = roads(OD=4000)
+    network.add_class("truck", pce=2)
+    summary = tr.simulate(tr.assign(network, {("O", "D", "truck"): 100}).network, 4000, dt=10).summary
+    assert "exited=200 pcu" in repr(summary)
+
+
+@pytest.mark.parametrize("options", SCHEMES)
+def test_users_of_a_road_by_class(options):
+    network = roads(ODshort=4000, ODlong=10_000)
+    network.add_class("truck", pce=2)
+    network.ban_class("ODshort", "truck")
+    for name, flow in ((None, 600), ("truck", 200)):
+        network.add_trips("O", "D", {0: flow, HALF_HOUR: 0}, vehicle_class=name)
+    result = tr.simulate(network, 3000, **options)
+    for road, name, expected in [
+        ("ODshort", None, [300, 0.75]),
+        ("ODshort", "", [300, 1]),
+        ("ODlong", "truck", [100, 1]),
+    ]:
+        assert result.road_users(road, vehicle_class=name).iloc[0].tolist() == pytest.approx(expected)
+    assert result.road_users("ODshort", vehicle_class="truck").empty
+
+
+@pytest.mark.parametrize("options", SCHEMES)
+def test_comparison_has_the_tolls_that_were_paid(options):
+    """Each of 360 trucks pays 3, beside 360 cars that pay nothing."""
+    free = roads(OD=4000)
+    free.add_trips("O", "D", {0: 1440, HALF_HOUR: 0})
+    before, after = (tr.simulate(own, 3200, **options) for own in (free, cars_and_trucks()))
+    change = report.compare(before, after)
+    assert change.totals.loc["tolls", ["before", "after"]].tolist() == pytest.approx([0, 1080])
+    assert change.trips["mean_toll_change"].item() == pytest.approx(1.5)
+    assert "+1,080.0" in next(line for line in str(change).splitlines() if "tolls paid" in line)
+    assert "tolls" not in report.compare(before, before).totals.index
+
+
+@pytest.mark.slow
+def test_pictures_of_a_stored_result_say_car_units(tmp_path):
+    io.write_result(tmp_path / "run.nc", tr.simulate(cars_and_trucks(), 3200, dt=10))
+    result = io.read_result(tmp_path / "run.nc")
+    assert plot.totals(result).get_ylabel() == "car units"
+    assert plot.density(result, "OD").get_ylabel() == "density (pcu/km)"
+    assert any(text.get_text().endswith(" pcu h") for text in plot.network(result).texts)
 
 
 @pytest.mark.parametrize("options", SCHEMES)

@@ -104,10 +104,11 @@ class VehicleTrips:
         table.attrs["units"] = dict.fromkeys(counts, "veh") | dict.fromkeys(times, self._record.units.time)
         return table
 
-    def road_users(self, road: int, start: float, end: float) -> "pd.DataFrame":
-        visits, departing = self._record.visits, self._departing(start, end)
+    def road_users(self, road: int, start: float, end: float, vehicle_class: int | None = None) -> "pd.DataFrame":
+        visits, lost = self._record.visits, self._lost(start, end, vehicle_class)
+        departing = self._departing(start, end) & self._of_class(self._vehicles, vehicle_class)
         entries = np.bincount(visits.vehicle[(visits.road == road) & visits.came_in], minlength=departing.size)
-        users, trips = self._sums(departing & (entries > 0)), self._sums(departing) + self._lost(start, end)
+        users, trips = self._sums(departing & (entries > 0)), self._sums(departing) + lost
         table = self._by_pair({"vehicles": users, "share": users / np.maximum(trips, 1e-100)})[users > 0]
         table.attrs["units"] = {"vehicles": "veh"}
         return table.sort_values("vehicles", ascending=False, kind="stable")
