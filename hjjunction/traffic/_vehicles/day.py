@@ -126,12 +126,23 @@ def _flows(
         phase[batches["origin"] == NONE] = 0.5
         whole = np.ceil(expected - phase).astype(np.intp)
         own = np.repeat(np.arange(numbers.size), whole)
+        pairs = order[((whole > 0) & (batches["origin"] != NONE))[order]]
+        phase[pairs] = _staggered(phase[pairs], expected[pairs] % 1)
         parts = (_ranks(whole) + phase[own]) / expected[own]
     else:
         own = np.repeat(np.arange(numbers.size), chance.poisson(expected))
         parts = chance.random(own.size)
     depart = np.interp(before[own] + parts * totals[own], np.concatenate(counts), np.concatenate(times))
     return numbers[own], depart, np.full(own.size, NONE)
+
+
+def _staggered(phase: Array, fraction: Array) -> Array:
+    """Pairs of one size have one phase, and would set off all at once. Each moves on by the golden ratio.
+
+    It stays on its side of the fraction of its pair's last vehicle, so that the pair keeps its number of vehicles.
+    """
+    low, width = np.where(phase < fraction, 0.0, fraction), np.where(phase < fraction, fraction, 1 - fraction)
+    return np.asarray(low + (phase - low + width * np.arange(phase.size) * (5**0.5 - 1) / 2) % width.clip(1e-300))
 
 
 def _listed(demand: Demand, numbers: Any, chance: Generator, is_even: bool, platoon: float) -> tuple[Any, Array, Any]:

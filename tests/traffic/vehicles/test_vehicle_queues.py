@@ -25,6 +25,21 @@ def flow_out(network, road, t_end=36_000, **options):
     return (exited[1] - exited[0]) / (0.9 * t_end) * 3600
 
 
+@pytest.mark.parametrize("trips", [0.1, 0.5, 1, 2])
+def test_even_arrivals_of_many_small_pairs_do_not_come_all_at_once(trips):
+    """A hundred pairs share a road, and fill at most a ninth of its capacity. So nobody should wait."""
+    network = tr.Network()
+    network.add_road("shared", "in", "out", 500, STREET)
+    for zone in range(10):
+        network.add_road(f"from {zone}", f"O{zone}", "in", 100, STREET)
+        network.add_road(f"to {zone}", "out", f"D{zone}", 100, STREET)
+    for origin, destination in np.ndindex(10, 10):
+        network.add_trips(f"O{origin}", f"D{destination}", {0: trips, 3600: 0})
+    table = run(network, 4000, arrivals="even").vehicle_table()
+    np.testing.assert_allclose(np.histogram(table["depart"], 5, (0, 3600))[0], 20 * trips, atol=2)
+    assert (len(table), table["delay"].mean()) == (100 * trips, pytest.approx(0, abs=0.1))
+
+
 def signalised(demand, green, cycle=60, lanes=(1, 1)):
     network = chain([1000, 300], demand, STREET, lanes)
     network.set_node(1, tr.Signal([tr.Phase(green, ["0"], all_red=cycle - green)]))
