@@ -202,7 +202,8 @@ def equilibrate(
         how, advice = "ran out of iterations", "Raise iterations."
         if stalled:
             how, advice = "stalled", displaced_queues(result) or _STALLS[scheme]
-        warn(f"The equilibrium {how} after {len(gaps) - 1}, at a gap of {best.gap:.1e} and not {tolerance:g}. {advice}")
+        done = how_many(len(gaps) - 1, "iteration[s]") if stalled else len(gaps) - 1
+        warn(f"The equilibrium {how} after {done}, at a gap of {best.gap:.1e} and not {tolerance:g}. {advice}")
     warn_if_slower(result, best.mean_time, times[0])
     return Equilibrium(best.network, result, best.gap, best.mean_time, np.array(gaps), np.array(times), converged)
 

@@ -302,7 +302,7 @@ def test_routes_that_were_given_or_found_before_a_ban_are_refused(options):
         (lambda net: net.set_toll("ON", 1, "trucks"), "no vehicle class 'trucks'.*'truck'"),
         (lambda net: net.set_penalty("ON", float("nan")), "Road 'ON': penalty"),
         (lambda net: net.ban_class("on", "truck"), "no road 'on'"),
-        (lambda net: net.ban_class("ON", None), "class's name must be text"),
+        (lambda net: net.ban_class("ON", ["truck"]), "class's name must be text"),
         (lambda net: roads(OD=1).add_trips("O", "D", 1, vehicle_class="bus"), "no class 'bus', nor any other"),
         (lambda net: tr.assign(net, {("O", "D", "bus"): 1}), "no vehicle class 'bus'"),
         (lambda net: tr.simulate(net, 10).trip_table(vehicle_class="bus"), "no vehicle class 'bus'"),
