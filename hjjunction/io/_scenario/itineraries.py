@@ -45,8 +45,10 @@ def read_itineraries(value: Any, network: Network, keys: Keys) -> Itineraries:
         own = keys(entry, ["destination", "origins"], ["vehicle_class"])
         name = known_class(own["vehicle_class"], network.classes) if "vehicle_class" in own else None
         goal = goals.setdefault(goal_of(network._place(own["destination"]), name), len(goals))
-        for node, text in instance(own["origins"], dict, "origins", "a table of texts by node").items():
-            words = instance(text, str, f"The vehicles from {node!r}", "one text").split()
+        instance(own["origins"], dict, "origins", "a table of texts by node")
+        for node, text in own["origins"].items():
+            instance(text, str, f"The vehicles from {node!r}", "one text")
+            words = text.split()
             rows.append((goal, legs.node_number[network._node(node)], len(words)))
             for time, way in map(_vehicle, words):
                 times.append(time)

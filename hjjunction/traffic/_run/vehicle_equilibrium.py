@@ -91,7 +91,7 @@ class VehicleSearch:
         order = np.lexsort((own["origin"][choosing], goal))  # they are in the order of their departures already
         self._in_order, self._goal = choosing[order], goal[order]
         order = own["origin"][choosing].argsort(kind="stable")  # so one search finds in the cache what the last used
-        self._members = [ids(each) for each in Groups(group_of[goal[order]], len(self._groups)).split(choosing[order])]
+        self._members = [choosing[order[each]] for each in Groups(group_of[goal[order]], len(self._groups)).split()]
         self._is_sampled = np.random.default_rng(self._drawing.seed).random(own.size) * goal.size < _SAMPLE
 
     def trials(self, iterations: int) -> Iterator[tuple[float, float, float, Network]]:
@@ -168,7 +168,7 @@ class VehicleSearch:
         least_gains, stride = draws / _BOLDNESS, max(math.ceil(busy / times.spacing / _LAYERS), 1)
         samples = range(0, times.values.shape[1], stride)[: math.ceil(busy / times.spacing / stride) + 1]
         finders, order = self._finders(len(samples)), self._chance.permutation(len(self._groups)).tolist()
-        layers, trust = dict[Any, Any](), 0.98 + min(gap, 0.2)  # while the gap is wide, a greedy search loses little
+        layers, trust = dict[Any, Any](), 0.98 + min(2 * gap, 0.35)  # at a wide gap, a greedy search loses little
 
         def offers(finder: Finder, number: int) -> tuple[Ids, Ids, Ids]:
             group, members = self._groups[number], self._members[number]

@@ -234,7 +234,7 @@ def _draw_ways(
     fork = np.full(leg.size, NONE, np.intc)
     forks, kept = np.full(demand.legs.count, NONE, np.intc), [(records(BRANCH, 0), records(STEP, 0))]
     chosen, first_branch, first_step = np.flatnonzero(stream != GIVEN), 0, 0
-    for number, members in enumerate(Groups(stream[chosen], len(demand.choices)).split(chosen)):
+    for number, members in enumerate(Groups(stream[chosen].astype(np.intp), len(demand.choices)).split(chosen)):
         if not members.size:
             continue
         choices = demand.choices[number]

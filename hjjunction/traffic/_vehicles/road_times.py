@@ -198,16 +198,13 @@ def _charges(tariffs: Collection[Tariff]) -> tuple[Any, Array, Array]:
     """The steps of each tariff's charge for each road: the first of each, their starts and their values."""
     if not any(own.has_charges or own.banned.any() for own in tariffs):
         return ids([]), np.zeros(0), np.zeros(0)
-    sizes, starts, charges = [], [], []
+    parts = []
     for own in tariffs:
         steps = np.ones(own.banned.size, np.intp)
         steps[own.scheduled] = own.starts.size
         road = np.arange(steps.size).repeat(steps)
         start = own.starts[np.arange(road.size) - (steps.cumsum() - steps)[road]]
         charge = own.penalties[road] + own.time_per_toll * own.paid(road, start)
-        sizes, starts, charges = (
-            [*sizes, steps],
-            [*starts, start],
-            [*charges, np.where(own.banned[road], NEVER, charge)],
-        )
-    return ids(np.append(0, np.concatenate(sizes).cumsum())), np.concatenate(starts), np.concatenate(charges)
+        parts.append((steps, start, np.where(own.banned[road], NEVER, charge)))
+    sizes, starts, charges = map(np.concatenate, zip(*parts, strict=True))
+    return ids(np.append(0, sizes.cumsum())), starts, charges
