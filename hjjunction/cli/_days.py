@@ -1,6 +1,7 @@
 """The flags that choose a scheme and its days, and the files that hold days."""
 
 import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 DAY_FILES = ("vehicles.csv", "days.csv", "days.npz")
 _FORMAT = 3
+# zipfile raises a RuntimeError for a method or a password that a damaged header seems to ask for.
+_OF_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _MANY_ROADS, _LARGE = 50, 1000
 _SHORT = 10.0  # s at the free speed
 
@@ -149,12 +152,14 @@ def read_days(path: Path, first: tr.Result) -> "Sample":
     advice = "Run it again, or give the result.nc beside it to compare its first day alone."
     try:
         with path.open("rb") as file, np.load(file) as stored:
-            written, seeds = int(stored["format"]), tuple(map(int, stored["seeds"]))
-            ledgers = [Ledger(*day) for day in zip(*map(tables, Ledger._fields), strict=True)]
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+            if (written := int(stored["format"])) <= _FORMAT:
+                seeds = tuple(map(int, stored["seeds"]))
+                ledgers = [Ledger(*day) for day in zip(*map(tables, Ledger._fields), strict=True)]
+                travel_time = ledgers[0].totals["travel_time"].iloc[0]
+    except _OF_DAMAGE as error:
         raise InputError(f"{path} cannot be read as the days of a run. {advice}") from error
     if written > _FORMAT:
         raise InputError(f"{path} has format {written}, which needs a later version of hjjunction.")
-    if not np.isclose(ledgers[0].totals["travel_time"].iloc[0], first.summary.total_travel_time):
+    if not np.isclose(travel_time, first.summary.total_travel_time):
         raise InputError(f"{path} is of another run than the result beside it. {advice}")
     return Sample(first, seeds, ledgers)

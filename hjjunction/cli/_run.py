@@ -35,7 +35,7 @@ from hjjunction.cli._skims import SKIMS, expect_skims, skims_option, write_skims
 from hjjunction.cli._trips import Drivers, trip_options
 from hjjunction.io._files.output import write_csv
 from hjjunction.io._tables.idle import IDLE, no_use_for
-from hjjunction.report._numbers import FULL_DELAY, amount, count, counted_in, total_units
+from hjjunction.report._numbers import FULL_DELAY, amount, count, counted_in, time_total_unit
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_tables import RunTables
 from hjjunction.traffic import Simulation
@@ -217,15 +217,17 @@ def _write(tables: RunTables, output: Output, title: str, provenance: Provenance
     io.write_result(output / "result.nc", result)
     (output / "roads.geojson").write_bytes(run_geojson(tables, provenance))
     (output / "report.html").write_bytes(run_page(tables, title, provenance, fit))
-    save_map(plot.network(result).figure, output / "map.png", title, provenance.caption)
-    save_figure(plot.totals(result).figure, output / "totals.png", provenance.label)
-    save_figure(plot.network_diagram(result).figure, output / "network_diagram.png", provenance.label)
+    day = f"The first of {len(tables.days)} days" if tables.days else ""
+    caption, remark = (". ".join(filter(None, [day, text])) for text in (provenance.caption, provenance.label))
+    save_map(plot.network(result).figure, output / "map.png", title, caption)
+    save_figure(plot.totals(result).figure, output / "totals.png", remark)
+    save_figure(plot.network_diagram(result).figure, output / "network_diagram.png", remark)
 
 
 def _summary(tables: RunTables) -> str:
     result, roads, warm_up = tables.result, tables.roads, tables.start
     total, units = tables.summary, result._record.units
-    counted, vehicle_time, hours = units.count, total_units(units)[0], units.long_time
+    counted, (vehicle_time, hours) = units.count, time_total_unit(units, total.total_travel_time)
     rows = [
         *([("on the roads at first", total.initial, counted)] if total.initial else []),
         ("demanded", total.demanded, counted),

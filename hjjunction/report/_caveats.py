@@ -56,9 +56,11 @@ def caveats(samples: Sequence[Sample], totals: pd.DataFrame, trips: pd.DataFrame
     if max(left) > few:
         yield (
             f"Trips are unfinished: {both(*left)}. What they have still to drive and to wait is not counted, which "
-            "flatters the run with more of them. Raise t_end until the network is empty."
+            "flatters the run with more of them. Raise t_end until the network is empty. If a demand goes on for "
+            "ever, first give it an end."
         )
-    if trips is not None and max(lost := [trips[f"no_path_{run}"].sum() for run in ("before", "after")]) > few:
+    if trips is not None and trips["no_path_change"].abs().sum() > few:
+        lost = [trips[f"no_path_{run}"].sum() for run in ("before", "after")]
         yield f"Trips have no path: {both(*lost)}. They take no time, which flatters the run with more of them."
     if trips is not None and before.recorded and after.recorded:
         turned = _u_turns(before), _u_turns(after)

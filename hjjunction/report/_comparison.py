@@ -14,7 +14,7 @@ from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import METRES
 from hjjunction.report._caveats import caveats
 from hjjunction.report._noise import LEVEL, Noise, noise_of
-from hjjunction.report._numbers import FULL_DELAY, amount, count, in_hours, in_words, total_units
+from hjjunction.report._numbers import FULL_DELAY, amount, count, in_words, time_total_unit, total_units
 from hjjunction.report._provenance import Provenance
 from hjjunction.traffic import Result
 from hjjunction.traffic._model.units import Units
@@ -93,7 +93,7 @@ class Comparison:
         for label, *figures, percent in self._shown_totals():
             lines.append(f"  {label:<26}{''.join(f' {figure:>13}' for figure in figures)} {percent:>9}".rstrip())
         lines += ["", *self._notes] * bool(self._notes)
-        lines += _greatest("Roads", self.roads, "travel_time", total_units(units)[0], units.long_time, units)
+        lines += _greatest("Roads", self.roads, "travel_time", *_unit_of(self.totals, units), units)
         if self.trips is not None:
             lines += _greatest("Trips", self.trips, "mean_time", units.time, 1.0, units)
         return "\n".join(lines)
@@ -146,14 +146,15 @@ class Comparison:
         return f"{'rises' if change > 0 else 'falls'} by {size}{share}"
 
     def _shown_totals(self) -> list[list[str]]:
-        """Rows of text, with sums of time in hours."""
+        """Rows of text, with sums of time in hours unless the runs are small."""
         units, rows = self.after._record.units, []
         labels = _TOTALS | {"mean_time": f"time per {units.counted[:-1]}", "tolls": "tolls paid"}
         for name in [*_SHOWN, *["tolls"] * ("tolls" in self.totals.index)]:
             if name in ("random_delay", "full_delay") and not self._has_random_delay:
                 continue
             before, after, change, percent, *errors = self.totals.loc[name].to_numpy().tolist()
-            unit, size = in_hours(self.totals.attrs["units"].get(name, ""))
+            unit = self.totals.attrs["units"].get(name, "")
+            unit, size = _unit_of(self.totals, units) if unit == f"{units.count} s" else (unit, 1.0)
             show = count if unit == units.count else amount
             figures = [show(before / size, units), show(after / size, units), show(change / size, units, "+")]
             figures += [f"± {show(error / size, units)}" for error in errors[:1]]
@@ -240,13 +241,18 @@ def compare_samples(*samples: Sample) -> Comparison:
     return Comparison(before, after, totals, roads, trips, doubts, noise)
 
 
+def _unit_of(totals: pd.DataFrame, units: Units) -> tuple[str, float]:
+    return time_total_unit(units, max(float(totals[run]["travel_time"]) for run in ("before", "after")))
+
+
 def _of_noise(totals: pd.DataFrame, noise: Noise, days: list[int], is_paired: bool, units: Units) -> str:
     change, p_value = (float(totals[name]["travel_time"]) for name in ("change", "p_value"))
-    low, high = (amount((change + side * noise.margin[0]) / units.long_time, units, "+") for side in (-1, 1))
+    unit, size = _unit_of(totals, units)
+    low, high = (amount((change + side * noise.margin[0]) / size, units, "+") for side in (-1, 1))
     over = f"{days[0]} paired days" if is_paired else " and ".join(str(own) for own in days if own > 1) + " days"
     return (
         f"Over {over}, that {'is more than' if p_value < LEVEL else 'cannot be told from'} noise: the change lies "
-        + f"between {low} and {high} {total_units(units)[0]}".rstrip()
+        + f"between {low} and {high} {unit}".rstrip()
         + f", with {1 - LEVEL:.0%} confidence."
     )
 

@@ -34,6 +34,13 @@ def counted_in(units: Units) -> dict[str, str]:
     return {} if units.count == "veh" else {"counted_in": units.count}
 
 
+def time_total_unit(units: Units, travel_time: float) -> tuple[str, float]:
+    """That for the totals of a run, and its size. Hours would round those of a small run away."""
+    if units.time and 0 < travel_time < units.long_time:
+        return f"{units.count} {units.time}", 1.0
+    return total_units(units)[0], units.long_time
+
+
 def count(value: float, units: Units, sign: str = "") -> str:
     """Of vehicles. In consistent units they may be of any size."""
     return vehicle_count(value, sign) if units.time else amount(value, units, sign)

@@ -9,7 +9,7 @@ from hjjunction._base.plurals import how_many
 from hjjunction.plot._road_map import RoadMap, period, round_below
 from hjjunction.report._counts import with_counts
 from hjjunction.report._intervals import intervals
-from hjjunction.report._numbers import amount, count, total_units
+from hjjunction.report._numbers import amount, count, time_total_unit, total_units
 from hjjunction.report._page import PLACES, ROAD, Column, Json, card, curve, layer, page, road_lines, table, tag
 from hjjunction.report._provenance import Provenance
 from hjjunction.report._run_tables import RunTables
@@ -89,8 +89,8 @@ def _whole(vehicles: float, units: Units) -> str:
 
 def _totals(tables: RunTables) -> str:
     record = tables.result._record
-    total, units, hour = tables.summary, record.units, record.units.long_time
-    time_unit, distance_unit = total_units(units)
+    total, units = tables.summary, record.units
+    (time_unit, hour), distance_unit = time_total_unit(units, total.total_travel_time), total_units(units)[1]
     at_gates = amount(tables.delay_at_entries / hour, units)
     at_first = f"and {_whole(total.initial, units)} were there at first" if total.initial else ""
     rows = [

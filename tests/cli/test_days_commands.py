@@ -3,13 +3,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 from network_files import ARMS, osm_text
 from sumo_files import write_sumo
 
-from hjjunction import ensemble, io, report
+from hjjunction import InputError, ensemble, io, report
 from hjjunction import traffic as tr
 from hjjunction.cli import _compare, _run, main
 from hjjunction.cli._days import read_days
@@ -69,6 +70,36 @@ def test_days_are_written_as_means_and_compared_as_in_python():
     assert "is of another run" in invoke("compare a b", 2)
     Path("b/days.npz").write_bytes(Path("a/days.npz").read_bytes()[:300])
     assert "cannot be read as the days" in invoke("compare a b", 2)
+
+
+@pytest.mark.slow
+def test_pictures_of_days_name_their_day_and_damaged_days_are_refused(monkeypatch):
+    captions = []
+    for name in ("save_map", "save_figure"):
+        monkeypatch.setattr(_run, name, lambda *given: (captions.append(given[-1]), undrawn(*given)))
+    invoke("run a.toml --days 2 --out a")
+    assert captions == ["The first of 2 days"] * 3
+    first, whole = io.read_result("a/result.nc"), Path("a/days.npz").read_bytes()
+    method = whole.index(b"PK\x01\x02") + 10
+    for place in (method, *range(60, 120, 5)):
+        Path("bad.npz").write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        with pytest.raises(InputError, match="cannot be read as the days"):
+            read_days(Path("bad.npz"), first)
+    np.savez("later.npz", format=4)
+    with pytest.raises(InputError, match="needs a later version"):
+        read_days(Path("later.npz"), first)
+
+
+@pytest.mark.slow
+def test_a_small_run_has_its_totals_in_seconds():
+    for name, length in (("near", 400), ("far", 600)):
+        net = tr.Network()
+        net.add_road("road", "O", "D", length, tr.Triangular(72, 1800, 150))
+        net.add_trips("O", "D", {0: 72, 100: 0})
+        io.write_scenario(f"{name}.toml", net, t_end=200)
+        assert f" {length / 10} veh s\n" in invoke(f"run {name}.toml --out {name}")
+    assert "veh s" in Path("near/report.html").read_text("utf-8")
+    assert "travel time (veh s) 40.0 60.0 +20.0" in " ".join(invoke("compare near far").split())
 
 
 @pytest.mark.slow

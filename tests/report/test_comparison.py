@@ -216,3 +216,18 @@ def test_a_printed_comparison_says_that_its_trips_are_estimated():
     assert str(change).startswith("ESTIMATED trips: fitted to counts, not surveyed.\n\nTotal travel time")
     assert "ESTIMATED" in change._repr_html_()
     assert str(report.compare(BRIDGE, BRIDGE)).startswith("Total travel time")
+
+
+def test_the_same_trips_without_a_path_are_like_for_like():
+    network = roads(OD=400, XY=400)
+    for destination in "DY":
+        network.add_trips("O", destination, {0: 360, 100: 0})
+    with pytest.warns(hj.ModelWarning, match="no path"):
+        result = tr.simulate(network, 200)
+    assert report.compare(result, result).caveats == ()
+
+
+def test_the_advice_on_unfinished_trips_holds_for_a_demand_without_end():
+    endless, ended = (tr.simulate(chain([400], demand), 3700) for demand in (600, {0: 600, 3600: 0}))
+    assert "first give it an end" in report.compare(endless, endless).caveats[0]
+    assert report.compare(ended, ended).caveats == ()

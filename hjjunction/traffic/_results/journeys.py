@@ -153,6 +153,7 @@ class Journeys:
         of_others = np.minimum(np.maximum(excess - close, 0.0) / np.maximum(estimate - close, 1e-100), 1.0)
         unfinished = more[destination] * unfinished + of_close[destination] * doubtful
         unfinished += of_others[destination] * (arriving - doubtful)
+        unfinished[np.abs(unfinished) < 1e-12 * demanded] = 0.0
         free = np.nan_to_num(trips.followed.free_times)
         weights = (demanded + 1e-100) * has_path
         columns = {"trips": demanded, "arrived": demanded * has_path - unfinished, "unfinished": unfinished}

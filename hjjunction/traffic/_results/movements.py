@@ -31,6 +31,7 @@ _COLUMNS = [
 _CONTROLS = ["none", "give way", "signal"]
 _OVERLOADED = 1.005  # a saturation that rounds to more than 1.00 has the level F
 _NOBODY = 1e-9  # vehicles
+_ROUND_OFF = 1e-11  # of a time
 _LEAST_SHARE = 1e-3  # of a road's waiting vehicles that are worth following to a junction
 
 
@@ -72,9 +73,18 @@ def turn_rows(roads: list[Passage], start: float, end: float) -> pd.DataFrame:
     return table.sort_values("node", key=lambda nodes: nodes.map(rank), kind="stable")
 
 
+def without_round_off(rows: pd.DataFrame, t_end: float) -> pd.DataFrame:
+    """Delays are differences of times up to `t_end`. What is left of one that cancels would spoil a printed column."""
+    least = _ROUND_OFF * t_end
+    cleared = {name: rows[name].mask(rows[name].abs() < least, 0.0) for name in _DELAYS}
+    total = rows["total_delay"]
+    return rows.assign(**cleared, total_delay=total.mask(total.abs() < least * rows["served"], 0.0))
+
+
 def summed(table: pd.DataFrame, by: str, units: Units) -> pd.DataFrame:
     table = table.set_index(INDICES[by]) if by == "turn" else _totals(table, INDICES[by])
     delay, signalised = table[_DELAYS].sum(axis=1).clip(lower=0.0), table["control"] == _CONTROLS.index("signal")
+    delay = delay.mask(delay < _ROUND_OFF * table["mean_delay"], 0.0)  # all was handed on
     level = np.where(signalised, np.searchsorted(_SIGNALISED, delay), np.searchsorted(_UNSIGNALISED, delay))
     if by == "turn":
         level[(table["saturation"] > _OVERLOADED) & (table["control"] != _CONTROLS.index("none"))] = len(_SIGNALISED)
@@ -161,7 +171,7 @@ class _Period:
         """A queue that fills its road goes on. Through plain nodes, the closed form is free of the smear at them."""
         road = self.spillback.uncut(pieces[-1])
         is_held = road.held.greatest(*self.span) > 0
-        reach = self._inherited(pieces[0]).reach * is_held
+        reach = self._inherited(pieces[0]).reach * (is_held or bool(road.restrictions))
         back = road.length + reach if reach else 0.0
         if pieces[1:] and road.follows_newell:
             exact = back_by_newell(road, *self.span) * is_held

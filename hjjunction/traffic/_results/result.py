@@ -313,14 +313,14 @@ class Result(Mapping[str, RoadResult]):
 
     def _turn_rows(self, start: float, end: float, only_used: bool = False) -> "pd.DataFrame":
         """`only_used` leaves out the roads that never had a vehicle, unless all are such."""
-        from hjjunction.traffic._results.movements import turn_rows, used_roads
+        from hjjunction.traffic._results.movements import turn_rows, used_roads, without_round_off
 
         if not (record := self._vehicles):
             roads = used_roads(self._record) if only_used else [road._passage for road in self.values()]
-            return turn_rows(roads, start, end)
+            return without_round_off(turn_rows(roads, start, end), self.t_end)
         from hjjunction.traffic._results.vehicles.movements import Movements
 
-        rows, is_used = Movements(record, start, end).rows(), record.travel_time > 0
+        rows, is_used = without_round_off(Movements(record, start, end).rows(), self.t_end), record.travel_time > 0
         return (
             rows[rows["from_road"].isin(np.array(record.roads, object)[is_used])]
             if only_used and is_used.any()

@@ -44,6 +44,7 @@ def _road_columns(record: Record, roads: Mapping[str, RoadResult], start: float,
     if end - start < record.t_end:
         record.need_timeline("A table for a part of the run")
         totals = _Totals(*np.array([_part_of_run(road._passage, start, end) for road in roads.values()]).T)
+    totals = totals._replace(delay=np.where(np.abs(totals.delay) < 1e-11 * totals.travel_time, 0.0, totals.delay))
     free_time = time_to_drive(totals.distance, record.diagrams, units)
     length = record.length / units.long_length
     initial = np.add.reduceat(record.initial_density, np.cumsum(record.cells) - record.cells) * length / record.cells

@@ -48,3 +48,28 @@ def test_a_platoon_that_leaves_next_to_no_vehicles_is_warned_of():
     with pytest.warns(hj.ModelWarning, match="platoon=5000, the day has 0 whole vehicles"):
         tr.simulate(freeway(1, 600), 3600, scheme="vehicles", platoon=5000, arrivals="even", seed=0)
     assert tr.simulate(freeway(1, 600), 3600, scheme="vehicles", platoon=20, arrivals="even").summary.demanded == 600
+
+
+@pytest.fixture(scope="module", params=["density", "vehicles"])
+def closure_after_an_exit(request):
+    network = tr.Network(units="us")
+    for name, start, end, lanes in (("before", "a", "b", 2), ("works", "b", "c", 2), ("exit", "b", "d", 1)):
+        network.add_road(name, start, end, 10_560, FREEWAY, lanes)
+    network.add_trips("a", "c", {0: 3000, 3600: 0})
+    network.add_trips("a", "d", {0: 70, 3600: 0})
+    network.add_event("works", start=900, end=1800, stretch=(3960, 5280), lanes_closed=1)
+    even = {"arrivals": "even"} if request.param == "vehicles" else {}
+    return tr.simulate(network, 4500, scheme=request.param, **even)
+
+
+def test_the_queue_behind_a_closure_runs_on_into_the_road_before(closure_after_an_exit):
+    back = closure_after_an_exit.movement_table()["back_of_queue"]["c"].item()
+    assert back == pytest.approx(closure_after_an_exit.back_of_queue(["before", "works"]), rel=0.01)
+    assert back > 12_000
+
+
+def test_tables_show_no_round_off(closure_after_an_exit):
+    result = closure_after_an_exit
+    for table in (result.movement_table(), result.movement_table(by="node"), result.road_table(), result.trip_table()):
+        figures = table.select_dtypes("number").abs()
+        assert not ((figures > 0) & (figures < 1e-8)).any(axis=None), figures
