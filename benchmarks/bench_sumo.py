@@ -64,9 +64,11 @@ def run() -> None:
 def errors(table: pd.DataFrame, reference: pd.DataFrame) -> tuple[float, float]:
     """By pair, and of the mean (%). A pair of a random flow may have no vehicle on one day, and is then left out."""
     check("unfinished trips", table["unfinished"].sum(), 0.5)
+    check(
+        "SUMO's trips of pairs that the import lacks", reference["trips"][~reference.index.isin(table.index)].sum(), 0.5
+    )
     times = table["mean_time"].rename_axis(peer_sumo.PAIR).reindex(reference.index).dropna()
     trips, theirs = (reference.loc[times.index, name] for name in ("trips", "mean_time_s"))
-    check("trips that are compared", 1 - trips.sum() / reference["trips"].sum(), 0.05)
     excess, total = trips * (times - theirs), (trips * theirs).sum()
     return 100 * excess.abs().sum() / total, 100 * excess.sum() / total
 

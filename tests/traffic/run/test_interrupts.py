@@ -7,6 +7,7 @@ import pickle
 import signal
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -53,6 +54,14 @@ def lines_of(work, within=""):
     with at_line(-1, None, within) as lines:
         work()
     return next(lines)
+
+
+@pytest.fixture(autouse=True)
+def _clock_stands_still(monkeypatch):
+    """The length of a slice of steps, and the count of cores, follow the clock. So would the count of lines."""
+    still = SimpleNamespace(perf_counter=float, process_time=float, monotonic=float)
+    monkeypatch.setattr("hjjunction._engine.running.time", still)
+    monkeypatch.setattr("hjjunction._base.machine.time", still)
 
 
 def town():
