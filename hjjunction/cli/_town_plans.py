@@ -1,6 +1,5 @@
 """A signal plan in the format that its network came in."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +30,7 @@ def write_for_town(
         return f"\nPut {', '.join(names[:-1])} and {names[-1]} in place of the network's own."
     if not names:
         return ""
-    first = network.copy()
-    for name, controller in network.controllers.items():  # the town's own WAUT still brings the later programs
-        first.set_controller(name, replace(controller, programs={0.0: controller.programs[0]}))
-    io.write_sumo_signals(output / _FOR_SUMO, first)
+    io.write_sumo_signals(output / _FOR_SUMO, network, path, encoding=options["encoding"])
     routes = [own for own in options["demand"] or () if ".xml" in own.suffixes]
     scale = 1.0 if options["demand_scale"] is None else options["demand_scale"]
     command = sumo_command(path, output.folder / _FOR_SUMO, routes, scale, options["encoding"])

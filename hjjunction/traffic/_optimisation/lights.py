@@ -50,7 +50,10 @@ def lights_of(network: Network) -> list[Light]:
 
 
 def retimed(network: Network, lights: Sequence[Light], timings: Timings) -> Network:
-    """A copy of the network, in which these lights run at fixed times. Later programs stay as they are."""
+    """A copy of the network, in which these lights run at fixed times.
+
+    Later programs stay as they are. But a GMNS plan has one place in its tables, so it changes whenever it runs.
+    """
     timed = network.copy()
     for light, offset, greens in zip(lights, timings.offsets.tolist(), timings.greens.tolist(), strict=True):
         if light.program is None:
@@ -62,7 +65,10 @@ def retimed(network: Network, lights: Sequence[Light], timings: Timings) -> Netw
             stages = [replace(own, duration=green) for own, green in zip(light.program.stages, greens, strict=False)]
             program = replace(light.program, stages=stages, offset=offset, actuated=False, simplified=False)
             controller = network.controllers[light.name]
-            timed.set_controller(light.name, replace(controller, programs={**controller.programs, 0.0: program}))
+            recurs = any(stage.phases for stage in stages)
+            starts = [start for start, own in controller.programs.items() if recurs and own == light.program]
+            programs = {**controller.programs, **dict.fromkeys([0.0, *starts], program)}
+            timed.set_controller(light.name, replace(controller, programs=programs))
     return timed
 
 
@@ -93,6 +99,8 @@ def rights_of(stage: Stage) -> Rights:
 def _of_program(name: str, nodes: Sequence[str], program: Program) -> Light:
     stages, rights = program.stages, list(map(rights_of, program.stages))
     is_green = [not (clears or has_yellow(own)) for own, clears in zip(stages, clearances(rights), strict=True)]
+    if len(set(rights)) == 1:  # a light that is off, or that never stops a vehicle
+        is_green = [False] * len(stages)
     # Where stages in a row differ only for pedestrians, the longest is the green, and the others are theirs.
     for _, run in groupby(range(len(stages)), lambda at: is_green[at] and rights[at]):
         longest = max(alike := list(run), key=lambda at: stages[at].duration)

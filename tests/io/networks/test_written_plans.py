@@ -16,6 +16,7 @@ import hjjunction as hj
 from hjjunction import io
 from hjjunction import traffic as tr
 from hjjunction.cli import main
+from hjjunction.io._networks.sumo.writer import sumo_command
 from hjjunction.traffic._optimisation.lights import Timings
 from hjjunction.traffic._optimisation.signal_limits import USUAL_LEAST, SignalLimits
 
@@ -89,6 +90,40 @@ def test_a_plan_for_sumo_reads_again_to_the_same_figures(tmp_path):
     assert delay(town(tmp_path, ElementTree.tostring(logic, "unicode"))) == pytest.approx(delay(plan), rel=1e-9)
 
 
+@pytest.mark.parametrize(("first", "wauts"), [(90, 0), (100, 1), (100.5, 1)])
+def test_a_plan_runs_until_the_towns_next_switch(tmp_path, first, wauts):
+    switches = f'<wautSwitch time="{first}" to="late"/><wautSwitch time="200" to="0"/>'
+    own = f'{LATE}<WAUT id="w" startProg="0">{switches}{JOINED}'
+    for cycle in (47, 61):  # the second plan is for the town with the first
+        plan = another_plan(town(tmp_path, own), cycle)
+        io.write_sumo_signals(path := tmp_path / f"{cycle}.xml", plan, tmp_path / "town.sumocfg")
+        written = ElementTree.parse(path).getroot()
+        assert len(written.findall("WAUT")) == wauts
+        again = town(tmp_path, own := own + "".join(ElementTree.tostring(each, "unicode") for each in written))
+        assert [(start, each.cycle) for start, each in again.controllers["T"].programs.items()] == [
+            (0, cycle),
+            (100, sum(time for time, _ in PHASES)),
+        ]
+        assert delay(again) == pytest.approx(delay(plan), rel=1e-9)
+
+
+def test_a_switch_at_the_begin_overrules_the_program_loaded_last(tmp_path):
+    waut = f'<WAUT id="w" startProg="0"><wautSwitch time="100" to="0"/>{JOINED}'
+    assert town(tmp_path, waut + LATE).controllers["T"].programs[0].name == "0"
+
+
+def test_a_later_program_that_is_not_the_towns_is_refused(tmp_path):
+    first = (controller := (network := town(tmp_path)).controllers["T"]).programs[0]
+    network.set_controller("T", replace(controller, programs={0: first, 50: replace(first, name=None)}))
+    with pytest.raises(hj.InputError, match="changes its program at t = 50"):
+        io.write_sumo_signals(tmp_path / "plan.add.xml", network, tmp_path / "town.sumocfg")
+
+
+def test_a_plan_that_the_town_loads_already_is_named_once(tmp_path):
+    path, plan = write_sumo(tmp_path, net=LIT, additional=LATE), tmp_path / "town.add.xml"
+    assert sumo_command(path, plan, [], 1, None) == f"sumo -c {path} -a {plan} --duration-log.statistics"
+
+
 def test_what_sumo_could_not_run_is_named(tmp_path):
     network = town(tmp_path, program(*PHASES, head='type="delay_based" programID="1"'))
     with pytest.warns(hj.ModelWarning, match=r"1 light was not written \('T'\)"):
@@ -108,8 +143,9 @@ def test_the_command_writes_a_plan_and_says_how_to_run_it(tmp_path):
     assert written == sheet.tolist() != [time for time, _ in PHASES]
 
 
-def test_sumo_shows_the_lights_that_we_run(data, tmp_path):
-    """A written plan, until the town's WAUT brings its own program back."""
+@pytest.mark.parametrize("first", [5, 13])
+def test_sumo_shows_the_lights_that_we_run(data, tmp_path, first):
+    """A written plan, until the town's WAUT brings its own program back. It also switches before or at the begin."""
     if not (sumo := shutil.which("sumo")):
         pytest.skip("needs SUMO")
     net = data / "sumo" / "ingolstadt1" / "ingolstadt1.net.xml"
@@ -121,12 +157,13 @@ def test_sumo_shows_the_lights_that_we_run(data, tmp_path):
         files["town.sumocfg"].write_text(f"<configuration>{text}</configuration>")
         return read(files["town.sumocfg"])[0].network
 
-    io.write_sumo_signals(files["plan.add.xml"], plan := another_plan(controller(""), 53))
     files["town.add.xml"].write_text(
-        '<additional><WAUT id="w" refTime="1000" startProg="0"><wautSwitch time="170" to="0"/></WAUT>'
-        '<wautJunction wautID="w" junctionID="gneJ207"/>'
+        f'<additional><WAUT id="w" refTime="1000" startProg="0"><wautSwitch time="{first}" to="0"/>'
+        '<wautSwitch time="170" to="0"/></WAUT><wautJunction wautID="w" junctionID="gneJ207"/>'
         '<timedEvent type="SaveTLSStates" source="gneJ207" dest="lights.xml"/></additional>'
     )
+    plan = another_plan(controller("town.add.xml"), 53)
+    io.write_sumo_signals(files["plan.add.xml"], plan, files["town.sumocfg"])
     programs = controller("town.add.xml,plan.add.xml").controllers["gneJ207"].programs
     unchecked = [word for kind in ("", ".net", ".routes") for word in (f"--xml-validation{kind}", "never")]
     subprocess.run([sumo, "-c", files["town.sumocfg"], *unchecked], check=True, capture_output=True)
@@ -204,6 +241,16 @@ def test_gmns_tables_read_again_to_the_same_figures(tmp_path, tables, name):
     assert delay(again.network) == delay(plan)
     kept = before.columns.drop(["min_green", "max_green"])
     pd.testing.assert_frame_equal(pd.read_csv(source / "signal_timing_phase.csv")[kept], before[kept])
+
+
+def test_a_gmns_plan_that_comes_back_has_its_new_timings(tmp_path):
+    plans = HOURS.replace("06:00_2230", "0600_0601")
+    source = write_gmns(tmp_path, **CROSSING | {"signal_timing_plan": plans})
+    plan = another_plan(read(source, timing_plan="Mon 05:59")[0].network, 67)
+    io.write_gmns_signals(source, plan, source, overwrite=True)
+    again = read(source, timing_plan="Mon 05:59")[0].network
+    for network in (plan, again):
+        assert [network.controllers["1"].programs[start].cycle for start in (0, 60, 120)] == [67, 60, 67]
 
 
 def test_a_gmns_phase_keeps_the_time_that_its_pedestrians_need(tmp_path):

@@ -13,10 +13,14 @@ _MOST_SWITCHES = 1000
 
 
 class Schedules:
-    """`loaded` has the <tlLogic> by light and programID. `gradual` lights have a procedure for their switches."""
+    """`loaded` has the <tlLogic> by light and programID. `gradual` lights have a procedure for their switches.
+
+    `opening` has, by light, the time of its last switch in the run's first step, which overrules what was loaded last.
+    """
 
     def __init__(self, elements: Iterable[Element], setup: Configuration) -> None:
         self.loaded, self.gradual = dict[tuple[str, str], Element](), set[str]()
+        self.opening: dict[str, float] = {}
         self._first, self._later, wauts = (
             dict[str, str](),
             defaultdict[str, dict[float, str]](dict),
@@ -42,7 +46,12 @@ class Schedules:
         light, switches = junction.text("junctionID"), _switches(waut, setup)
         past = [name for time, name in switches if time <= setup.begin]
         first = past[-1] if past else waut.text("startProg")
-        later = {time - setup.begin: name for time, name in switches if setup.begin < time < setup.end}
+        later = {}
+        for time, name in switches:
+            if setup.begin <= time < setup.end:  # SUMO switches at the start of the step that holds the time
+                later[start := round(math.floor(round((time - setup.begin) / setup.step, 6)) * setup.step, 3)] = name
+                if not start:
+                    self.opening[light] = max(time, self.opening.get(light, time))
         for name in (first, *later.values()):
             if name != OFF and (light, name) not in self.loaded:
                 raise junction.error(f"switches the light {light!r} to the program {name!r}, which it does not have.")

@@ -13,13 +13,24 @@ from hjjunction.io._files.packing import in_archive
 from hjjunction.io._files.paths import PathLike
 from hjjunction.io._files.text import TextFiles
 from hjjunction.io._networks.sumo.configuration import read_configuration
+from hjjunction.io._networks.sumo.elements import read_elements
+from hjjunction.io._networks.sumo.switches import Schedules
 from hjjunction.io._networks.sumo.unread import Unread
 from hjjunction.traffic._model.controllers import SignalController
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._routing.rules import signals
 
+_TICK = 0.001  # s, of SUMO's clock
 
-def write_sumo_signals(path: PathLike, network: Network, *, overwrite: bool = False) -> None:
+
+def write_sumo_signals(
+    path: PathLike,
+    network: Network,
+    source: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    encoding: str | None = None,
+) -> None:
     """Write a network's controllers as ``<tlLogic>`` programs, which SUMO runs if it loads them last.
 
     Each program gets a new ``programID``, and an offset on SUMO's clock. Times are written as they are, and
@@ -32,13 +43,19 @@ def write_sumo_signals(path: PathLike, network: Network, *, overwrite: bool = Fa
         The additional file, such as ``plan.add.xml``. It appears only once it is complete.
     network : Network
         One that `read_sumo` made, or a plan's.
+    source : str or Path, optional
+        What `read_sumo` was given. Give it if the town has a ``WAUT``. First programs are then written to run until
+        its next switch after ``begin``, and later ones stay as the town's files have them.
     overwrite : bool
         Replace a file that is there.
+    encoding : str, optional
+        That of the source, as for `read_sumo`.
 
     Raises
     ------
     InputError
-        If a signal has no controller with SUMO's letters, or a controller has several programs.
+        If a signal has no controller with SUMO's letters, or a controller has later programs that are not those of
+        the `source`.
     """
     instance(network, Network, "network", "a Network, such as plan.network")
     if plain := [node for node in signals(network) if network._controller_of(node) is None]:
@@ -48,10 +65,21 @@ def write_sumo_signals(path: PathLike, network: Network, *, overwrite: bool = Fa
         )
     if not network.controllers:
         raise InputError("The network has no signal controller to write.")
+    for name, controller in network.controllers.items():
+        for start, program in controller.programs.items():
+            if start and (source is None or program.name is None):
+                raise InputError(
+                    f"Controller {name!r} changes its program at t = {start:g}, but only first programs are written. "
+                    "If the town's own WAUT makes that change, give the town's configuration as source. Otherwise give "
+                    "the controller one program, and write each period to a file of its own."
+                )
     root = ElementTree.Element("additional")
     logics = {name: _logic(name, controller) for name, controller in network.controllers.items()}
     left = [name for name, controller in network.controllers.items() if controller.programs[0].simplified]
     root.extend(logic for name, logic in logics.items() if name not in left)
+    for name, time in ({} if source is None else _opening_switches(source, encoding)).items():
+        if name in logics and name not in left:
+            _switch_to(root, logics[name], time + _TICK)
     ElementTree.indent(root, "    ")
     with staged_file(path, overwrite) as scratch:
         scratch.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
@@ -62,12 +90,22 @@ def write_sumo_signals(path: PathLike, network: Network, *, overwrite: bool = Fa
         )
 
 
+def _opening_switches(source: PathLike, encoding: str | None) -> dict[str, float]:
+    with TextFiles(encoding) as files:
+        setup = read_configuration(source, files, Unread())
+        elements = (own for path in (setup.net, *setup.additional) for own in read_elements(path, files))
+        return Schedules((own for own in elements if own.tag in ("tlLogic", "WAUT", "wautJunction")), setup).opening
+
+
+def _switch_to(root: ElementTree.Element, logic: ElementTree.Element, time: float) -> None:
+    """Just after the town's own switch and within the same step, so that the town's program never shows."""
+    light, program = logic.attrib["id"], logic.attrib["programID"]
+    waut = ElementTree.SubElement(root, "WAUT", id=f"{program}-{light}", refTime="0", startProg=program)
+    ElementTree.SubElement(waut, "wautSwitch", time=_seconds(time), to=program)
+    ElementTree.SubElement(root, "wautJunction", wautID=waut.attrib["id"], junctionID=light)
+
+
 def _logic(name: str, controller: SignalController) -> ElementTree.Element:
-    if len(controller.programs) > 1:
-        raise InputError(
-            f"Controller {name!r} changes its program at t = {list(controller.programs)[1]:g}, and a second WAUT would "
-            "fight the town's own. Give it one program, and write each period to a file of its own."
-        )
     program = controller.programs[0]
     logic = ElementTree.Element("tlLogic", id=name, type="actuated" if program.actuated else "static")
     logic.set("programID", f"hjjunction-{program.name or 0}")
@@ -103,5 +141,6 @@ def sumo_command(town: PathLike, plan: Path, routes: Sequence[Path], scale: floa
         setup = read_configuration(town, files, Unread())
     words = ["sumo", "-n" if setup.source == setup.net else "-c", str(setup.source)]
     words += ["-r", ",".join(map(str, routes))] * bool(routes) + ["--scale", f"{scale * setup.scale:g}"] * (scale != 1)
-    words += ["-a", ",".join(map(str, (*setup.additional, plan)))]
+    others = [own for own in setup.additional if own.resolve() != plan.resolve()]  # SUMO loads no program twice
+    words += ["-a", ",".join(map(str, (*others, plan))), "--duration-log.statistics"]
     return shlex.join(words) + "  # once the archive is unpacked" * bool(in_archive(setup.source))
