@@ -31,6 +31,7 @@ _FILES = Files(
 )
 _FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts", "days")
 _CYCLES_SHOWN, _MOST_ROADS_SHOWN = 5, 24
+_FEW_LEFT = 0.01  # of the vehicles, when the run ends
 
 
 @click.command()
@@ -106,7 +107,19 @@ def optimise(
             write_comparison(_comparison(scenario, plan), output, title, provenance)
     if provenance.label:
         click.echo(f"{provenance.label}.\n")
-    click.echo(f"{plan}\n\noptimised.toml, {sheet}, time_space.png and comparison.html are in {folder}{advice}")
+    click.echo(f"{plan}{_cut_short(plan.result)}\n")
+    click.echo(f"optimised.toml, {sheet}, time_space.png and comparison.html are in {folder}", nl=False)
+    click.echo("" if plan._is_as_given else advice)
+
+
+def _cut_short(result: tr.Result) -> str:
+    summary = result.summary
+    if (left := summary.on_roads + summary.waiting) <= max(_FEW_LEFT * (summary.initial + summary.demanded), 1):
+        return ""
+    return (
+        f"\nWhen the run ends, {left:,.0f} vehicles are still on their way. Their later delay does not count, so let "
+        "the traffic clear before --t-end."
+    )
 
 
 def _search_options(options: dict[str, Any]) -> dict[str, Any]:

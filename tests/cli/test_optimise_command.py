@@ -23,6 +23,7 @@ def test_signals_give_a_scenario_that_runs_to_the_delay_reported(tmp_path):
     )
     assert done.exit_code == 0, done.output
     assert "at 95% of demand" in done.output
+    assert "vehicles are still on their way" in done.output
     scenario, sheet = io.read_scenario(tmp_path / "optimised.toml"), pd.read_csv(tmp_path / "timings.csv")
     delays = pd.read_csv(tmp_path / "demands.csv", index_col="demand")
     assert scenario.simulate().summary.total_delay == pytest.approx(delays["after"][1], abs=1e-3)
@@ -39,11 +40,21 @@ def test_whole_vehicles_give_a_plan_for_sumo_and_a_comparison_of_the_same_days(t
     path, out = examples.write_sumo_street(tmp_path), tmp_path / "out"
     done = optimise(out, path, "--scheme=vehicles", "--cycle=50", "--starts=1", "--days=3", "--seed=4", "--t-end=1200")
     assert "over 3 days that the search did not see" in done.output, done.output
+    assert "still on their way" not in done.output
     assert (out / "plan.add.xml").read_text().count("<tlLogic") == 3
     scenario, delays = io.read_scenario(out / "optimised.toml"), pd.read_csv(out / "demands.csv", index_col="demand")
     assert (scenario.scheme, scenario.seed) == ("vehicles", 4)
     compared = json.loads((out / "comparison.json").read_text())["delay"]
     assert [compared["before"], compared["after"]] == pytest.approx(delays.loc[1].tolist(), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_plan_that_stays_as_it_was_is_not_offered_as_new(tmp_path):
+    examples.write_sumo_street(tmp_path)
+    done = optimise(tmp_path / "out", next(tmp_path.glob("*.net.xml")), "--starts=1", "--days=2", "--t-end=100")
+    assert "The search found nothing better than the plan given." in done.output, done.output
+    assert "The best plan found makes no difference." in done.output
+    assert "sumo -n" not in done.output
 
 
 @pytest.mark.slow

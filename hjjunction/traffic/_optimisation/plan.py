@@ -71,6 +71,10 @@ class Plan:
         """The standard error (veh s) of `gain` over the `days`; 0 for the fluid. It leaves out the model's error."""
         return 0.0 if self.days is None else float(np.asarray((self.days["before"] - self.days["after"]).sem()))
 
+    @property
+    def _is_as_given(self) -> bool:
+        return self.delays["before"].equals(self.delays["after"])
+
     def __repr__(self) -> str:
         before, after = self.before.summary.total_delay, self.result.summary.total_delay
         time = self.network._units.time
@@ -90,9 +94,12 @@ class Plan:
             lines.append(f"{'With the random delay':<22}{full[0]:>12,.2f}{full[1]:>12,.2f}")
         if self.time_loss is not None:
             lines.append(f"{'Mean time loss (s)':<22}" + "".join(f"{own:>12,.1f}" for own in self.time_loss))
-        if self.days is not None:
-            gain = f"{self.gain / units.long_time:,.2f} ± {self.gain_error / units.long_time:,.2f}"
-            gain += " veh h" * bool(units.time)
+        if self._is_as_given:
+            lines.append("The search found nothing better than the plan given.")
+        elif self.days is not None:
+            saved, error = self.gain / units.long_time, self.gain_error / units.long_time
+            places = 2 if not 0 < error < 0.01 else min(-int(np.floor(np.log10(error))), 6)
+            gain = f"{saved:,.{places}f} ± {error:,.{places}f}" + " veh h" * bool(units.time)
             lines.append(f"The gain is {gain}, over {len(self.days)} days that the search did not see.")
         return "\n".join(lines)
 

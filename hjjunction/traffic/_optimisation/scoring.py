@@ -62,6 +62,7 @@ def choose_on_days(
         size = f"{abs(gain):.3g} ± {error:.2g}" + " veh h" * bool(given._units.time)
         doubt = "is too little to give up actuation for" if is_sure else "may be noise"
         verdict = f"has {size} more delay than the one given" if gain < 0 else f"gains {size}, which {doubt}"
+        verdict = verdict if gains.any() else "makes no difference"
         outcome = f"It is returned since, in the one given, {breach}." if breach else "The plan given is returned."
         warn(f"The best plan found {verdict}. {outcome}")
     sides = {"before": 0, "after": int(is_better or bool(breach))}

@@ -91,9 +91,10 @@ class SignalLimits:
         if (short := np.flatnonzero(self._shortest > high + _SLACK)).size:
             worst = short[(self._shortest - high)[short].argmax()]
             greens = "least greens, in whole seconds," if self.whole[worst] else "least greens"
+            kept = "yellows, all-reds and other fixed stages" if self.lights[worst].program else "all-reds"
             raise InputError(
                 f"min_green cannot be met at {how_many(short.size, 'signal[s]')}. At {self._place(worst)} the "
-                f"{greens} and the all-reds take {self._shortest[worst]:g}, but the cycle is {high[worst]:g}. Lower "
+                f"{greens} and the {kept} take {self._shortest[worst]:g}, but the cycle is {high[worst]:g}. Lower "
                 "min_green, or give a longer cycle."
             )
         if (self._longest < low - _SLACK).any():

@@ -160,9 +160,11 @@ def _before_changes(network: Network, limits: SignalLimits, t_end: float) -> tup
         early.set_controller(name, replace(controller, programs={0.0: controller.programs[0]}))
     timed = list(compress(limits.lights, limits.chosen))
     until = max(ends[light.name] if light.program else t_end for light in timed)
+    as_if = ", as if none changed before then" * ((first := min(ends.values())) < until)
     warn(
-        f"{how_many(len(changing), 'controller[s] [changes|change]')} program during the run ({listed(changing)}). "
-        f"Only first programs are timed, for the traffic until t = {until:g}. The plan is scored on the whole run."
+        f"{how_many(len(changing), 'controller[s] [changes|change]')} program during the run ({listed(changing)}), "
+        f"from t = {first:g}. Only first programs are timed, for the traffic until t = {until:g}{as_if}. The plan is "
+        "scored on the whole run."
     )
     return early, until
 

@@ -14,6 +14,7 @@ from hjjunction.traffic._optimisation.chance import RandomDelay
 from hjjunction.traffic._optimisation.lights import Timings, lights_of
 from hjjunction.traffic._optimisation.lowered import Lowered, Settings
 from hjjunction.traffic._optimisation.signal_limits import USUAL_LEAST, SignalLimits
+from hjjunction.traffic._optimisation.signals import _before_changes
 from hjjunction.traffic._optimisation.timings import Slices
 from hjjunction.traffic._optimisation.turning_flows import with_turning_flows
 from hjjunction.traffic._results.movements import random_delays
@@ -46,6 +47,7 @@ def test_two_junctions_get_one_plan_within_its_limits_and_with_its_intergreens()
         ("20 MS, 3 Sy, 9 S, 3 y, 20 X", "G.G.G"),  # S has a late green of its own
         ("20 M, 9 M, 3 y, 4 S, 20 X", "G...G"),  # pedestrians clear beside M, and the green of S is a short one
         ("20 MS, 3 My, 12 M", "G.."),  # pedestrians cross S
+        ("3600 MS", "."),  # the light is off
     ],
 )
 def test_only_green_stages_may_move(stages, expected):
@@ -92,6 +94,23 @@ def test_the_first_of_several_programs_is_timed_and_the_others_stay(options):
     first, later = plan.network.controllers["L"].programs.values()
     assert first.stages[0].duration > first.stages[3].duration  # as 600 veh/h are to 400
     assert later == network.controllers["L"].programs[300]
+
+
+def test_a_change_of_program_that_the_search_passes_over_is_named():
+    network = two_junctions()
+    stages = [tr.Stage(20, [MAIN]), tr.Stage(20, [SIDE])]
+    network.set_node("d", tr.Signal([tr.Phase(20, [ONWARD]), tr.Phase(20, [LANE])]))
+    network.set_controller("L", tr.SignalController(["c"], {0: tr.Program(stages), 100: tr.Program(stages, 7)}))
+    with pytest.warns(hj.ModelWarning, match="from t = 100. .* until t = 500, as if none changed"):
+        searched, _ = _before_changes(network, SignalLimits(network, None, USUAL_LEAST, None, False), 500)
+    assert list(searched.controllers["L"].programs) == [0]
+
+
+def test_fixed_stages_are_named_when_the_cycle_is_too_short():
+    with pytest.raises(
+        hj.InputError, match="the yellows, all-reds and other fixed stages take 28, but the cycle is 20"
+    ):
+        tr.optimise_signals(two_junctions(two_stage_program()), 100, cycle=20)
 
 
 def test_a_cycle_that_the_greatest_greens_cannot_fill_is_named():
