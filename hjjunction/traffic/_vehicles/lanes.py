@@ -17,9 +17,9 @@ from hjjunction.traffic._model.diagrams import Diagram
 from hjjunction.traffic._model.names import Turn
 from hjjunction.traffic._model.network import Network
 from hjjunction.traffic._model.pockets import Pocket
-from hjjunction.traffic._model.roads import Road, restricts
+from hjjunction.traffic._model.roads import Event, Road, restricts
 from hjjunction.traffic._routing.legs import Legs
-from hjjunction.traffic._vehicles.rules import CHANGING_LANES, NEVER, QUICKER_WAVES, SLACK, Scale
+from hjjunction.traffic._vehicles.rules import CHANGING_LANES, NEVER, QUICKER_WAVES, SLACK, TAPER, Scale
 
 CELLS = 2**20  # places on a road are whole numbers of these parts of it
 ALL_TURNS = 2**64 - 1
@@ -91,14 +91,23 @@ class Lanes:
             raise InputError(f"scheme='vehicles' takes at most {MOST_BITS} connected lanes on a road.")
         self.restrictions = defaultdict[int, list[Restriction]](list)
         for event in network.events:
-            if event.start < t_end and restricts(event, road := network.roads[event.road]):
-                self.restrictions[legs.road_number[event.road]].append(on_cells(event, road.length, CELLS))
+            if event.start < t_end and restricts(event, network.roads[event.road]):
+                self.restrictions[number := legs.road_number[event.road]].append(self._placed(event, number))
         own = self._pockets(pockets)
         self._parts = {
             road: self._cut(road, own.get(road, {}), road in with_bays)
             for road in {*self.restrictions, *own, *with_bays}
         }
         self._lay_out(network)
+
+    def _placed(self, event: Event, number: int) -> Restriction:
+        """Those who change lane at a node would leave some room unused in a narrowing, so it begins after a taper."""
+        road = self._roads[number]
+        placed, passes = on_cells(event, road.length, CELLS), event.lanes_closed < road.lanes and event.capacity != 0
+        if self.is_pooled[number] or road.lanes == 1 or not (passes and (event.lanes_closed or event.capacity)):
+            return placed
+        taper = round(CELLS * TAPER * self._platoon / self.jam[number] / road.length)
+        return placed._replace(first_cell=max(placed.first_cell, min(taper, placed.stop_cell // 2)))
 
     def _triangle(self, road: Road) -> tuple[float, ...]:
         """Of one lane, in short units: free speed, capacity, jam density and the speed of waves."""

@@ -8,6 +8,7 @@ from hjjunction.traffic._model.timetables import Fleet
 from hjjunction.traffic._model.trips import Rerouting
 
 NEVER = 1e30  # as the kernel has it
+TAPER = 4  # vehicles of each connected lane that fit between a node and a narrowing
 SLACK = 5.0  # by which the clock of pooled lanes may lag
 HALTING = 5.0  # what a stop sign costs, as in the Highway Capacity Manual
 U_TURN, MINOR_TURN = 3600.0, 1.5  # what a search adds

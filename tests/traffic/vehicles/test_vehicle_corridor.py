@@ -22,7 +22,7 @@ def freeway(lanes, demand):
 
 
 @pytest.mark.parametrize(("lanes", "closed"), [(2, 1), (3, 1), (3, 2)])
-@pytest.mark.parametrize("stretch", [(2640, 3960), (2640, 5280), (100, 5280)])
+@pytest.mark.parametrize("stretch", [(2640, 3960), (2640, 5280), (0, 2640), None])
 def test_a_closure_on_connected_lanes_passes_what_the_open_ones_can(lanes, closed, stretch):
     network = freeway(lanes, 1800 * lanes)
     network.add_event("works", start=300, stretch=stretch, lanes_closed=closed)
