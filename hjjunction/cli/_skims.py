@@ -49,7 +49,7 @@ def write_skims(times: Sequence[float], tables: RunTables, network: tr.Network, 
     if network.classes:
         skims = xr.concat(each, "vehicle_class").assign_coords(vehicle_class=[name or "" for name in names])
         skims.attrs.pop("vehicle_class", None)
-    io.write_omx(output / SKIMS, skims)
+    io.write_omx(skims, output / SKIMS)
     count, whose = skims.sizes["origin"], " on the first day" * bool(tables.days)
     line = f"\n\nSkims of {how_many(count, 'zone[s]')}{whose} are in {SKIMS}"
     missing = int(skims["time"].isnull().any([own for own in skims.dims if own not in ("origin", "destination")]).sum())

@@ -21,7 +21,7 @@ _CHUNK = 2**15  # numbers; readers ask for whole rows
 _WHOLE = re.compile("0|[1-9][0-9]{0,8}")  # a name that an integer of 32 bits gives back as it was
 
 
-def write_omx(path: PathLike, skims: xr.Dataset, *, overwrite: bool = False) -> None:
+def write_omx(skims: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write skims as an Open Matrix file, which demand models read. See :doc:`/skims`.
 
     Each variable becomes a matrix of its name, whose rows are origins. The lookup ``zone`` has the zones' names as
@@ -29,15 +29,15 @@ def write_omx(path: PathLike, skims: xr.Dataset, *, overwrite: bool = False) -> 
 
     Parameters
     ----------
-    path : str or Path
-        The file. It appears only once it is complete.
     skims : xarray.Dataset
         What `hjjunction.traffic.Result.skims` returned. Along any further dimension, such as ``depart``, each label
         gets matrices of its own, as in ``time__1800``.
+    path : str or Path
+        The file. It appears only once it is complete.
     overwrite : bool
         Replace a file that is there.
     """
-    instance(skims, xr.Dataset, "skims", "the Dataset of Result.skims")
+    instance(skims, xr.Dataset, "skims", "the Dataset of Result.skims, which comes before the path")
     if not skims.data_vars or not all(end in skims.indexes and skims.sizes[end] for end in _ENDS):
         raise InputError("skims needs at least one matrix, with zones along the dimensions origin and destination.")
     origins, destinations = ([str(name) for name in skims[end].values.tolist()] for end in _ENDS)

@@ -119,7 +119,7 @@ def skims_of(*names, depart=0):
 
 
 def test_skims_are_written_as_the_specification_asks(tmp_path):
-    io.write_omx(tmp_path / "skims.omx", skims_of("7", "12", "3"))
+    io.write_omx(skims_of("7", "12", "3"), tmp_path / "skims.omx")
     with h5py.File(tmp_path / "skims.omx") as file:
         assert (file.attrs["OMX_VERSION"], file.attrs["SHAPE"].tolist()) == (b"0.2", [3, 3])
         assert file.attrs["label"].startswith(b"SYNTHETIC trips")
@@ -132,20 +132,20 @@ def test_skims_are_written_as_the_specification_asks(tmp_path):
 
 
 def test_names_that_numbers_would_change_are_only_text(tmp_path):
-    io.write_omx(tmp_path / "skims.omx", skims_of("007", "=Töölö/1", "1"))
+    io.write_omx(skims_of("007", "=Töölö/1", "1"), tmp_path / "skims.omx")
     with h5py.File(tmp_path / "skims.omx") as file:
         assert list(file["lookup"]) == ["zone"]
         assert file["lookup/zone"].asstr()[:].tolist() == ["007", "=Töölö/1", "1"]
 
 
 def test_written_skims_read_back_as_a_table_of_trips(tmp_path):
-    io.write_omx(tmp_path / "skims.omx", skims_of("1", "2", "4", depart=[0, 7.5]))
+    io.write_omx(skims_of("1", "2", "4", depart=[0, 7.5]), tmp_path / "skims.omx")
     city, _ = read(write_gmns(tmp_path / "net"), demand=tmp_path / "skims.omx", matrix="time__7.5", demand_ids="nodes")
     assert [city.assignment.flows[road] for road in ("12", "24")] == pytest.approx([10 + 30, 20 + 30])
 
 
 def test_rows_and_columns_that_differ_each_get_a_lookup(tmp_path):
-    io.write_omx(tmp_path / "skims.omx", skims_of("a", "b", "c").sel(origin=["b"]).transpose())
+    io.write_omx(skims_of("a", "b", "c").sel(origin=["b"]).transpose(), tmp_path / "skims.omx")
     with h5py.File(tmp_path / "skims.omx") as file:
         np.testing.assert_allclose(file["data/distance"], [[np.nan, 0, 400]])
         assert {name: (own.size, own.attrs["DIM"]) for name, own in file["lookup"].items()} == {
@@ -164,7 +164,7 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(tmp_path):
         (skims.time, {"overwrite": True}, "the Dataset of Result.skims"),
     ):
         with pytest.raises(hj.InputError, match=message):
-            io.write_omx(path, given, **options)
+            io.write_omx(given, path, **options)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
-    io.write_omx(path, skims.isel(depart=0), overwrite=True)
+    io.write_omx(skims.isel(depart=0), path, overwrite=True)
     assert h5py.is_hdf5(path)
