@@ -356,3 +356,12 @@ def test_fixture_of_vehicles_opens_whole():
     assert result.movement_table().vehicles.sum() == old["total_exited"].sum() > 0
     with pytest.raises(ValueError, match="along 'vehicle'"):
         from_dataset(new.isel(vehicle=slice(None, None, -1)), is_original=False)
+
+
+def test_a_cycles_queue_counts_those_who_must_stop_again_but_not_the_gaps_between_them():
+    result = even(signalised(demand=1000), 400, platoon=0.05)
+    cycles = cycle_queues(result._vehicles).roads.loc["0"].set_index("start")
+    road, green = result["0"], 240.0
+    # Those who would have reached the line by then, less those who passed; and those whom the back has met early.
+    at_line = 1000 / 3600 * (green - road.length / 20) - np.interp(green, road.t, road.exited)
+    assert cycles.max_queue[210] == pytest.approx(SPACING * at_line / (1 - 1000 / 3600 * SPACING / 20), rel=0.04)

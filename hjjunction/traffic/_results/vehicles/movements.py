@@ -11,7 +11,7 @@ from hjjunction._engine.tables import NONE
 from hjjunction.traffic._model.names import EXIT
 from hjjunction.traffic._results.curves import overlap
 from hjjunction.traffic._results.greens import green_spans
-from hjjunction.traffic._results.vehicles.queues import BACK, LENGTH
+from hjjunction.traffic._results.vehicles.queues import BACK, STANDING
 from hjjunction.traffic._results.vehicles.record import VehicleRecord
 from hjjunction.traffic._results.vehicles.saturation import Light, saturations
 from hjjunction.traffic._results.vehicles.single_file import greatest, ranges
@@ -93,7 +93,7 @@ class Movements:
             backs
             - np.maximum(
                 greatest(owner, queues.lane_peaks(*own), rows.size)
-                - greatest(owner, queues.lane_peaks(*own, LENGTH), rows.size),
+                - greatest(owner, queues.lane_peaks(*own, STANDING), rows.size),
                 0.0,
             )
         )
@@ -160,7 +160,7 @@ class Movements:
         is_own = np.isin(rows, busiest[np.diff(road[busiest], prepend=NONE) != 0])
         roads, starts, ends = road[rows[is_own]], starts[is_own], ends[is_own]
         index = pd.Index(record.roads, name="road")[roads]
-        backs, longest = (record.queues.peaks(roads, starts, ends, kind) for kind in (BACK, LENGTH))
+        backs, longest = (record.queues.peaks(roads, starts, ends, kind) for kind in (BACK, STANDING))
         return CycleQueues(pd.DataFrame({"start": starts, "max_queue": longest, "back_of_queue": backs}, index), turns)
 
 

@@ -11,7 +11,7 @@ from hjjunction.traffic._results.vehicles.log import LAST
 from hjjunction.traffic._results.vehicles.single_file import greatest, ranges
 from hjjunction.traffic._results.vehicles.visits import Visits
 
-LENGTH, BACK = range(2)
+LENGTH, BACK, STANDING = range(3)  # the last is the room that its vehicles would take at a stand
 
 
 class Queues:
@@ -28,6 +28,7 @@ class Queues:
         self._joins, self._frees = (
             np.maximum.accumulate(np.minimum(times[stopped], 2 * log.t_end) + shift) for times in (joins, frees)
         )
+        self._spacings = np.append(0.0, stays.spacing[self._queued].cumsum())
         self._lanes = np.unique(stays.lane[self._queued])  # those that ever had one, and so sorted by road
         self._firsts = lanes["road"][self._lanes].searchsorted(np.arange(self._lengths.size + 1))
         in_bays = lanes["storage"] * lanes["spacing"] * lanes["is_bay"]
@@ -36,21 +37,23 @@ class Queues:
         self._before_end = np.where(lanes["is_bay"], 0.0, np.maximum(self._before_end, bays))
         self._room = np.where(lanes["is_bay"], in_bays, lanes["end"] - lanes["start"])
 
-    def _in_lanes(self, lane: Any, keys: Array) -> tuple[Array, Array]:
-        """The length and the back, at times that are shifted by their lanes."""
+    def _in_lanes(self, lane: Any, keys: Array) -> Array:
+        """The three measures, at times that are shifted by their lanes."""
         last, first = self._joins.searchsorted(keys, "right") - 1, self._frees.searchsorted(keys, "right")
-        own, found, stays = np.flatnonzero(first <= last), np.zeros((2, keys.size)), self._stays
+        own, found, stays = np.flatnonzero(first <= last), np.zeros((3, keys.size)), self._stays
+        standing = self._spacings[last[own] + 1] - self._spacings[first[own]]
         lane, first, last = lane[own], self._queued[first[own]], self._queued[last[own]]
         t = keys[own] - self._span * lane
         front, back = (stays.behind(stay, stays.holder(stay, t)) for stay in (first, last))
         back = np.minimum(back + stays.spacing[last], self._room[lane])
-        found[0, own] = np.maximum(back - front, np.minimum(stays.spacing[last], back))
-        found[1, own] = np.minimum(back + self._before_end[lane], self._lengths[stays.lanes["road"][lane]])
-        return found[0], found[1]
+        found[LENGTH, own] = np.maximum(back - front, np.minimum(stays.spacing[last], back))
+        found[BACK, own] = np.minimum(back + self._before_end[lane], self._lengths[stays.lanes["road"][lane]])
+        found[STANDING, own] = np.minimum(standing, found[LENGTH, own])
+        return found
 
     @cached_property
-    def _changes(self) -> tuple[Any, Array, tuple[Array, Array]]:
-        """The lane, the shifted time, and the length and the back. A time is just after its change."""
+    def _changes(self) -> tuple[Any, Array, Array]:
+        """The lane, the shifted time, and the three measures. A time is just after its change."""
         keys = np.sort(np.append(self._joins, self._frees)) * (1 + 1e-15)
         lane = (keys / self._span + 0.1).astype(np.intp)
         return lane, keys, self._in_lanes(lane, keys)
@@ -60,7 +63,7 @@ class Queues:
         return owner, self._lanes[place]
 
     def lane_peaks(self, lanes: Any, start: Any, end: Any, kind: int = BACK) -> Array:
-        """The greatest back or length in each of some lanes, between two times that may differ for each."""
+        """The greatest of one measure in each of some lanes, between two times that may differ for each."""
         _, keys, values = self._changes
         shift = self._span * lanes
         first, stop = keys.searchsorted(start + shift), keys.searchsorted(end + shift)
@@ -79,7 +82,7 @@ class Queues:
     def lengths(self, roads: Any, t: Array) -> Array:
         """Of each of some roads at its time: the longest of the lanes side by side, summed along the road."""
         owner, lane = self._lanes_of(roads)
-        lengths, backs = self._in_lanes(lane, t[owner] + self._span * lane)
+        lengths, backs, _ = self._in_lanes(lane, t[owner] + self._span * lane)
         start = self._stays.lanes["start"][lane]
         is_new = (np.diff(owner, prepend=-1) != 0) | (np.diff(start, prepend=-1) != 0)
         longest = greatest(is_new.cumsum() - 1, lengths, is_new.sum())
