@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from hjjunction.traffic import TripFit
 
 OF_A_TABLE = ("matrix", "zone_lookup", "demand_ids")
-OF_ROUTING = ("routing", "destinations", "through_zones", "toll_weight", "distance_weight")
+OF_ROUTING = ("routing", "destinations", "through_zones")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
