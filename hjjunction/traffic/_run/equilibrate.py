@@ -41,6 +41,7 @@ from hjjunction.traffic._run.vehicle_equilibrium import VehicleSearch
 
 _FINE = 0.02  # the tolerance of the counts from which times are taken, as a part of the usual one
 _FINISHED = 1e-4  # the part of the trips that may be on their way at the end
+_HIDDEN = 10  # the trips' worth of time that an unfinished one may keep out of the gap
 _BOLDER, _WARIER, _BOLDEST = 1.15, 0.5, 100.0  # steps grow while the gap falls, and shrink again when it does not
 _PATIENCE = 30  # iterations in which the gap must fall by a tenth
 _TREND = 10  # iterations whose median gap is set against that of as many before them
@@ -88,13 +89,16 @@ class Equilibrium:
 
 
 class _Trial(NamedTuple):
-    """Tuples compare by their first fields: trials whose trips finish are the better, and then those of least gap."""
-
     unfinished: float  # the part of the trips, or 0 if it is next to none
     gap: float
     mean_time: float
     overflowed: bool
     network: Network
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The least is the best. Trials whose trips finish come first."""
+        return self.unfinished > 0, self.gap + _HIDDEN * self.unfinished
 
 
 class _Space(NamedTuple):
@@ -178,7 +182,7 @@ def equilibrate(
     gaps, times, best, best_gaps = [], [], None, []
     with tqdm(total=iterations, unit="iteration", disable=not progress) as bar:
         for trial in trials:
-            best = trial if best is None or trial[:2] < best[:2] else best
+            best = trial if best is None or trial.rank < best.rank else best
             gaps.append(trial.gap)
             times.append(trial.mean_time)
             best_gaps.append(best.gap + best.unfinished)

@@ -98,6 +98,17 @@ def test_unfinished_trips_make_the_gap_meaningless():
         assert not tr.equilibrate(two_routes(), 1900, dt=5, iterations=3).converged
 
 
+def test_trips_that_no_route_could_finish_do_not_decide_which_routes_are_returned():
+    """Their part differs between iterations only by round-off."""
+    network = two_routes()
+    network.add_road("DE", "D", "E", 4000, LANE)
+    network.set_end_capacity("DE", 36)
+    network.add_trips("O", "E", {0: 120, 1800: 0})
+    with pytest.warns(hj.ModelWarning, match="have not finished"):
+        found = tr.equilibrate(network, 3000, dt=5, iterations=12)
+    assert found.gap == found.gaps.min() < found.gaps[0] / 20
+
+
 @pytest.mark.parametrize(("last", "has_stalled"), [(np.linspace(2, 1.1, 15), False), (np.full(15, 2), True)])
 def test_gap_that_rose_and_is_falling_again_has_not_stalled(last, has_stalled):
     gaps = [*np.geomspace(1000, 1, 40), *np.linspace(1, 2, 20), *last]
