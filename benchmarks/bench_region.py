@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks import peer_dtalite
 from benchmarks.bench_trips import conserved
-from benchmarks.measure import DATA, check, in_fresh_process, installed, report, resident_bytes
+from benchmarks.measure import DATA, in_fresh_process, installed, report, resident_bytes
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
 
@@ -27,7 +27,7 @@ def run(cases: tuple[str, ...] = ("sketch", "dtalite", "regional")) -> None:
 def sketch() -> None:
     if SKETCH.is_dir():
         print("  Here: a dynamic equilibrium, with queues that spill back. Each iteration is one simulation.")
-        limits = {"gap": 5e-3, "mean trip": 19, "time": 60, "peak memory": 300}
+        limits = {"gap": 5e-3, "mean trip": 19, "unfinished trips": 0.01, "time": 60, "peak memory": 300}
         show(
             "Chicago-Sketch",
             in_fresh_process(solve, SKETCH, {}, {"gap": 5e-3, "iterations": 30, "platoon": 4}, False)[0],
@@ -48,7 +48,7 @@ def regional() -> None:
     if (trips := REGIONAL / "gravity_trips.csv.gz").exists():
         print("  The 1.3 million trips of chicago-regional are a gravity model of ours, and not the published demand.")
         reading, search = {"demand": trips, "routing": "free-flow"}, {"gap": 3e-2, "iterations": 14, "platoon": 2}
-        limits = {"gap": 7e-2, "time": 600, "peak memory": 2000}
+        limits = {"gap": 7e-2, "unfinished trips": 0.01, "time": 600, "peak memory": 2000}
         show("chicago-regional", in_fresh_process(solve, REGIONAL, reading, search, True)[0], limits)
 
 
@@ -67,7 +67,6 @@ def solve(folder: Path, reading: dict, search: dict, with_page: bool) -> dict[st
     read, memory_to_read = time.perf_counter(), resident_bytes()
     found = tr.equilibrate(network, T_END, scheme="vehicles", **search)
     solved, memory, summary = time.perf_counter(), resident_bytes(), conserved(folder.name, found.result)
-    check(f"{folder.name}: unfinished trips", 1 - summary.exited / summary.demanded, 1e-4)
     print(f"  {folder.name}: the gaps were", *(f"{gap:.2g}" for gap in found.gaps), flush=True)
     figures = {
         "time to read and route": (read - began, "s"),
@@ -76,6 +75,7 @@ def solve(folder: Path, reading: dict, search: dict, with_page: bool) -> dict[st
         "gap": (found.gap, ""),
         "mean trip at the start": (found.mean_times[0] / 60, "min"),
         "mean trip": (found.mean_time / 60, "min"),
+        "unfinished trips": (100 * (1 - summary.exited / summary.demanded), "%"),
         "roads that overflowed": (len(found.result.overflow), ""),
         "time": (solved - read, "s"),
         "peak memory in reading": (memory_to_read / 1e6, "MB"),

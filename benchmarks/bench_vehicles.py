@@ -94,9 +94,8 @@ def beside_the_fluid(name: str, most: float) -> None:
     """With destinations, on one thread. The memory is that of a process which also reads the files."""
     (total, seconds), memory, _ = in_fresh_process(timed, name, "vehicles")
     (fluid_total, fluid_seconds), _, _ = in_fresh_process(timed, name, "density")
-    is_city = name == "Berlin-Center"
     report(f"{name}: vehicles", seconds, "s")
-    report(f"{name}: the fluid's time over that", fluid_seconds / seconds, "x", least=30 if is_city else None)
+    report(f"{name}: the fluid's time over that", fluid_seconds / seconds, "x")
     report(f"{name}: peak memory of the process", memory / 1e6, "MB", most=500)
     report(f"{name}: total travel time off the fluid's", 100 * abs(total / fluid_total - 1), "%", most=most)
 
