@@ -2,6 +2,8 @@
 
 import gc
 import os
+import signal
+from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib
@@ -46,6 +48,14 @@ def pytest_configure() -> None:
 @pytest.fixture(autouse=True, scope="session")
 def _docstring_names(doctest_namespace: dict[str, object]) -> None:
     doctest_namespace.update(np=np, hj=hj, tr=tr)
+
+
+@pytest.fixture
+def _ctrl_c_is_heard() -> Iterator[None]:
+    """A shell starts its background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

@@ -49,15 +49,6 @@ def until_stopped(outlived):
     outlived.append(True)
 
 
-@pytest.fixture
-def _ctrl_c_is_heard():
-    if not hasattr(signal, "pthread_kill"):
-        pytest.skip("needs signals to threads")
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
 @pytest.mark.parametrize("run", WAYS)
 def test_answers_and_warnings_come_in_order(run):
     def job(number):
@@ -70,6 +61,7 @@ def test_answers_and_warnings_come_in_order(run):
     assert [str(own.message) for own in caught] == list("012345")
 
 
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs signals to threads")
 @pytest.mark.usefixtures("_ctrl_c_is_heard")
 @pytest.mark.parametrize("run", WAYS)
 @pytest.mark.parametrize(("stop", "error"), [(ctrl_c, KeyboardInterrupt), (lambda: 1 / 0, ZeroDivisionError)])
@@ -80,6 +72,7 @@ def test_ctrl_c_or_a_failure_stops_the_jobs_under_way(run, stop, error):
     assert not outlived
 
 
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs signals to threads")
 @pytest.mark.usefixtures("_ctrl_c_is_heard")
 def test_ctrl_c_stops_an_ensemble_on_the_users_threads():
     times = []

@@ -17,14 +17,10 @@ import hjjunction as hj
 from hjjunction import examples
 from hjjunction import traffic as tr
 
-pytestmark = pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning")
-
-
-@pytest.fixture(autouse=True)
-def _ctrl_c_is_heard():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::hjjunction.ModelWarning"),
+    pytest.mark.usefixtures("_ctrl_c_is_heard"),
+]
 
 
 def ctrl_c():

@@ -13,6 +13,7 @@ import hjjunction as hj
 from hjjunction import traffic as tr
 from hjjunction.traffic._run.vehicles import VehicleRun
 
+pytestmark = pytest.mark.one_build
 LANE = tr.Triangular(72, 1800, 150)
 EVEN = {"scheme": "vehicles", "arrivals": "even"}
 TWO_PHASES = tr.Signal([tr.Phase(20, ["main"], all_red=5), tr.Phase(15, ["side"])])
@@ -112,6 +113,7 @@ def test_failing_schedule_leaves_the_run_as_it_was():
     assert_same_run(run.result(), tr.simulate(watched(), 200, scheme="vehicles"))
 
 
+@pytest.mark.usefixtures("_ctrl_c_is_heard")
 def test_after_ctrl_c_it_stands_at_its_time(monkeypatch):
     run, advance = tr.Simulation(watched(), 200, scheme="vehicles"), VehicleRun.advance
 

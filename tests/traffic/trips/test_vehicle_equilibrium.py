@@ -20,7 +20,10 @@ from hjjunction import ensemble, io
 from hjjunction import traffic as tr
 from hjjunction.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore:The equilibrium (ran out|stalled)", "ignore:The mean trip takes")
+pytestmark = [
+    pytest.mark.one_build,
+    pytest.mark.filterwarnings("ignore:The equilibrium (ran out|stalled)", "ignore:The mean trip takes"),
+]
 NARROW = tr.Triangular(72, 1440, 200)
 
 
