@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks import peer_dtalite
 from benchmarks.bench_trips import conserved
-from benchmarks.measure import DATA, in_fresh_process, installed, report, resident_bytes
+from benchmarks.measure import DATA, check, in_fresh_process, installed, report, resident_bytes
 from hjjunction import ModelWarning, io
 from hjjunction import traffic as tr
 
@@ -27,12 +27,10 @@ def run(cases: tuple[str, ...] = ("sketch", "dtalite", "regional")) -> None:
 def sketch() -> None:
     if SKETCH.is_dir():
         print("  Here: a dynamic equilibrium, with queues that spill back. Each iteration is one simulation.")
-        limits = {"gap": 5e-3, "mean trip": 19, "unfinished trips": 0.01, "time": 60, "peak memory": 300}
-        show(
-            "Chicago-Sketch",
-            in_fresh_process(solve, SKETCH, {}, {"gap": 5e-3, "iterations": 30, "platoon": 4}, False)[0],
-            limits,
-        )
+        limits = {"gap": 5e-3, "mean trip": 19, "time": 60, "peak memory": 300}
+        figures = in_fresh_process(solve, SKETCH, {}, {"gap": 5e-3, "iterations": 30, "platoon": 4}, False)[0]
+        check("Chicago-Sketch: unfinished trips (%)", figures["unfinished trips"][0], 0.01)
+        show("Chicago-Sketch", figures, limits)
 
 
 def dtalite() -> None:
