@@ -19,6 +19,7 @@ PUBLISHED = {  # with the most delay (s) that the plan should have
     "ingolstadt7": ("ingolstadt7/ingolstadt7.sumocfg", 42),
     "ingolstadt21": ("ingolstadt21/ingolstadt21.sumocfg", 95),
     "Pasubio": ("bologna_pasubio/run.sumocfg", 155),
+    "Acosta": ("bologna_acosta/run.sumocfg", None),
 }
 MOST_SECONDS = {"ingolstadt7": 30}
 

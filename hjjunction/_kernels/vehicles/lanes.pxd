@@ -100,7 +100,7 @@ cdef inline void wait_for(Town* town, Lane* lane, Lane* target, double tag, doub
         place = &town.lanes[place[0]].next_waiter
     lane.next_waiter = place[0]
     place[0] = lane - town.lanes
-    lane.status, lane.waits_for, lane.tag, lane.waits_since = Status.FOR_ROOM, target - town.lanes, tag, t
+    lane.status, lane.waits_for, lane.tag = Status.FOR_ROOM, target - town.lanes, tag
     watch_entrance(town, target, t)
 
 

@@ -89,7 +89,6 @@ cdef struct Lane:
     # Fair queueing: the waiter with the least tag enters first.
     int waits_for
     int next_waiter
-    double waits_since
     double tag
     double cost  # what one vehicle adds to the tag
     double served  # the greatest tag that it has let in

@@ -8,12 +8,13 @@ import numpy as np
 from hjjunction._base.checks import Array
 from hjjunction._engine.workers import Pool
 from hjjunction.traffic._optimisation.lights import Timings
-from hjjunction.traffic._optimisation.rehearsals import Rehearsals
+from hjjunction.traffic._optimisation.rehearsals import Costs, Rehearsals
 from hjjunction.traffic._optimisation.signal_limits import SignalLimits
 from hjjunction.traffic._optimisation.signal_search import USUAL_STARTS
 
 _PAIRS = 6  # of mirrored samples, in a generation
-_GENERATIONS = (8, 4, 6, 45)  # for the splits, at each cycle, for each finalist, and for the winner
+_GENERATIONS = (7, 3, 4)  # for the splits, at each cycle, and for each finalist
+_FOR_THE_WINNER = (3, 20, 60)  # generations for each light, and their least and most
 _FINALISTS = 2
 _SCAN = 28  # random offsets
 _DAYS = 3  # on which plans are compared
@@ -31,12 +32,14 @@ class Guess(NamedTuple):
 
 
 class Evolution:
-    """An evolution strategy, in which each light learns from the delay near it. So its runs do not grow with the town.
+    """An evolution strategy, in which each light learns from the delay near it. So a large town needs few more runs.
 
     Attributes
     ----------
     runs : int
         How many it will make.
+    risks : ndarray
+        By pair of lanes that can interlock: their cost in the winner's generations.
     """
 
     def __init__(self, rehearsals: Rehearsals, limits: SignalLimits, starts: int, seed: int) -> None:
@@ -47,8 +50,10 @@ class Evolution:
             row[: len(light.all_reds)] = light.all_reds
         distances = rehearsals.distances
         self._nearest = distances.argsort(axis=1, kind="stable")[:, : _NEIGHBOURS + 1]
-        self._cares = _cares(distances)
-        self._generations = [max(round(own * starts / USUAL_STARTS), 1) for own in _GENERATIONS]
+        self._cares, self.risks = _cares(distances), np.zeros(len(rehearsals.interlocks.roads))
+        each_light, least, most = _FOR_THE_WINNER
+        generations = *_GENERATIONS, min(max(each_light * int(limits.chosen.sum()), least), most)
+        self._generations = [max(round(own * starts / USUAL_STARTS), 1) for own in generations]
         self._cycles = _ladder(limits)
         self._scan = _SCAN * (len(limits.lights) > 1)
         first, each, finalist, last = (2 * _PAIRS * own for own in self._generations)
@@ -62,6 +67,7 @@ class Evolution:
         tried = [self._evolved(self._aligned(start._replace(cycle=own)), each, 1.0, 1.0) for own in self._cycles]
         finalists = self._ranked([*tried, given])[:_FINALISTS]
         best = self._ranked([self._evolved(own, finalist, 1.0, 1.0, True) for own in finalists])[0]
+        self.risks[:] = 0.0
         return self._timings(self._evolved(best, last, 1.0, 0.4, True))
 
     def _given(self) -> Guess:
@@ -86,14 +92,16 @@ class Evolution:
         offsets = (guess.phases * cycles - self._middles(greens)) % cycles
         return Timings(np.where(limits.chosen, offsets, limits.given.offsets), greens)
 
-    def _delays(self, guesses: Sequence[Guess]) -> Array:
-        """By guess and area, on a day that has not been seen."""
+    def _costs(self, guesses: Sequence[Guess], around: Guess | None = None) -> Costs:
+        """On a day that has not been seen. Trips keep the routes that they take under the plan `around`."""
         self._days += 1
-        day = self._rehearsals.day([self._seed, self._days, 1], self._days)
-        return self._rehearsals.delays(day, list(map(self._timings, guesses)), self._pool)
+        day = self._rehearsals.day([self._seed, self._days, 1], self._days, around and self._timings(around))
+        costs = self._rehearsals.costs(day, list(map(self._timings, guesses)), self._pool)
+        self.risks += costs.risks.sum(axis=0)
+        return costs
 
     def _ranked(self, guesses: Sequence[Guess]) -> list[Guess]:
-        totals = np.sum([self._delays(guesses).sum(axis=1) for _ in range(_DAYS)], axis=0)
+        totals = np.sum([self._costs(guesses).delays.sum(axis=1) for _ in range(_DAYS)], axis=0)
         return [guesses[place] for place in totals.argsort(kind="stable")]
 
     def _evolved(self, guess: Guess, generations: int, first: float, last: float, with_cycle: bool = False) -> Guess:
@@ -109,8 +117,9 @@ class Evolution:
             shares = normal((_PAIRS, *guess.shares.shape)) * of_share * limits.free
             moves = list(zip(stretch, phases, shares, strict=True))
             samples = [self._moved(guess, *(sign * own for own in move)) for sign in (-1, 1) for move in moves]
-            back, forth = self._delays(samples).reshape(2, _PAIRS, -1)
-            near, everywhere = _weights((back - forth) @ self._cares.T), _weights((back - forth).sum(axis=1))
+            saved, safer = (own[:_PAIRS] - own[_PAIRS:] for own in self._costs(samples, guess))
+            near = _weights(saved @ self._cares.T + safer @ self._rehearsals.interlocks.lights)
+            everywhere = _weights(saved.sum(axis=1))
             steps = everywhere @ stretch, (near * phases).sum(axis=0), (near[..., None] * shares).sum(axis=0)
             path.append(guess := self._moved(guess, *steps))
         cycle, phases, shares = zip(*path[-(generations // 3 or 1) :], strict=True)
@@ -130,7 +139,8 @@ class Evolution:
             return guess
         limits, count = self._limits, guess.phases.size
         phases = np.where(limits.chosen, self._chance.random((self._scan, count)), guess.phases)
-        delays = self._delays([guess._replace(phases=own) for own in phases])
+        delays, risks = self._costs([guess._replace(phases=own) for own in phases], guess)
+        delays += risks @ self._rehearsals.interlocks.lights
         turns, cycles = np.exp(2j * np.pi * phases), limits.cycles_at(guess.cycle and limits.allowed(guess.cycle))
         form = np.zeros((count, count), complex)
         for light, near in enumerate(self._nearest):

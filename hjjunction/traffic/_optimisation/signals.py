@@ -125,10 +125,13 @@ def optimise_signals(
         settings = {"t_end": t_end, "dt": dt and positive(dt, "dt"), "scheme": scheme, **drawing._asdict()}
         seeds, caution = seeds_of(seed, whole(days, "days", 2)), CAUTION if network._travel.fleet else Caution()
         with warnings_collected():  # the run that scores the plan gives those that concern the user
-            search = Evolution(Rehearsals(early, until, limits, drawing, demands, caution), limits, starts, seed)
+            rehearsals = Rehearsals(early, until, limits, drawing, demands, caution)
+        search = Evolution(rehearsals, limits, starts, seed)
         with progress_bar(search.runs + scoring_jobs(demands), progress, "run") as bar, pool_on(executor, bar) as pool:
             found = limits.timed(network, search.run(pool))
             plan = choose_on_days(network, found, limits.breach(), demands, seeds, settings, pool)
+        if plan.network.controllers != network.controllers or plan.gain:
+            rehearsals.interlocks.warn_of(search.risks)
     else:
         effort = starts, seed, positive(memory, "memory"), executor, progress
         given = Trial(network, Settings(t_end, dx, dt))
