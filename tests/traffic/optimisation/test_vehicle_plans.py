@@ -12,6 +12,9 @@ import hjjunction as hj
 from hjjunction import ensemble, examples, io
 from hjjunction import traffic as tr
 from hjjunction._engine.workers import pool_on
+from hjjunction.traffic._model.drivers import Driver
+from hjjunction.traffic._model.timetables import Fleet, Kind, Timetable
+from hjjunction.traffic._model.trips import TripDemand
 from hjjunction.traffic._optimisation.evolution import Evolution
 from hjjunction.traffic._optimisation.lights import Timings
 from hjjunction.traffic._optimisation.rehearsals import Caution, Rehearsals
@@ -64,6 +67,32 @@ def test_a_rehearsal_has_the_delay_that_an_ordinary_run_of_its_plan_has(kind, tm
         found = rehearsals.costs(rehearsals.day([3]), plans, pool).delays.sum(axis=1)
     runs = [tr.simulate(limits.timed(network, own), 6000, scheme="vehicles", seed=3) for own in plans]
     assert found == pytest.approx([own.summary.total_delay for own in runs], rel=1e-6)
+
+
+def with_a_detour():
+    """Trips choose, as they set off, between a light and a longer way round it."""
+    network, driver = tr.Network(), Driver(7.5, 2.6, 4.5, 1.0, 0.5, 50.0, 1.0, 0.1, 1.0)
+    for road, length in (("ab", 200), ("bX", 200), ("Xc", 50), ("bc", 600), ("cd", 100)):
+        network.add_road(road, *road, length, URBAN)
+    network.set_node("X", tr.Signal([tr.Phase(20, ["bX"]), tr.Phase(40, [])]))
+    network._travel.fleet = Fleet(driver, (Kind("car", driver),), ({0: 1.0},))
+    timetable = Timetable.of([[0.0, 900.0, 200, 0, True]], chooses=True)
+    network._travel.trips.append(TripDemand("a", "d", ("ab", "bX", "Xc", "cd"), None, timetable, 1.0))
+    return network
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_keeping_the_routes_of_a_plan_changes_nothing_for_that_plan_alone(seed):
+    limits = SignalLimits(network := with_a_detour(), None, USUAL_LEAST, None, False)
+    rehearsals = Rehearsals(network, 3000, limits, Drawing(), [1.0], Caution())
+    plans = [limits.given, limits.given._replace(greens=np.array([[8.0, 52.0]]))]
+    with pool_on(None) as pool:
+        free, kept = (
+            rehearsals.costs(rehearsals.day([seed], routed_by=own), plans, pool).delays.sum(axis=1)
+            for own in (None, limits.given)
+        )
+    assert kept[0] == free[0]
+    assert kept[1] > free[1]
 
 
 def test_those_who_never_finish_or_enter_count_against_a_plan():
