@@ -29,7 +29,7 @@ _FILES = Files(
     always=("optimised.toml", "demands.csv", "time_space.png", *COMPARISON_FILES.always),
     sometimes=("timings.csv", "rates.csv", "optimised_import.txt", *TOWN_FILES, *COMPARISON_FILES.sometimes),
 )
-_FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts", "days")
+_FOR_SIGNALS = ("min_green", "cycle", "whole_seconds", "starts", "days", "nodes")
 _CYCLES_SHOWN, _MOST_ROADS_SHOWN = 5, 24
 _FEW_LEFT = 0.01  # of the vehicles, when the run ends
 
@@ -41,6 +41,7 @@ _FEW_LEFT = 0.01  # of the vehicles, when the run ends
 @drawing_options
 @click.option("--min-green", type=float, metavar="S", help="The least green of a phase [8, or a controller's own].")
 @click.option("--cycle", metavar="S|LOW,HIGH", help="One cycle for all signals, or its range [each keeps its own].")
+@click.option("--node", "nodes", multiple=True, metavar="NODE", help="Time only this light. Repeat it for more [all].")
 @click.option("--whole-seconds", is_flag=True, help="Time the signals in whole seconds.")
 @click.option("--starts", type=int, metavar="N", help="The random starts of the search for timings [30].")
 @click.option(
@@ -124,13 +125,14 @@ def _cut_short(result: tr.Result) -> str:
 
 def _search_options(options: dict[str, Any]) -> dict[str, Any]:
     """Remove those of the search, and return them by the library's names."""
+    options["nodes"] = options["nodes"] or None
     signals = {name: value for name in _FOR_SIGNALS if (value := options.pop(name)) is not None and value is not False}
     meters = {"max_vehicles": dict(options.pop("max_vehicles")) or None, "interval": options.pop("interval")}
     meters = {name: value for name, value in meters.items() if value is not None}
     rates = {road: (low, high) for road, low, high in options.pop("meter")}
     if misplaced := signals if rates else meters:
         use = "signals, so it cannot go with --meter" if rates else "meters, so it needs --meter ROAD LOW HIGH"
-        raise InputError(f"--{next(iter(misplaced)).replace('_', '-')} is for {use}.")
+        raise InputError(f"--{next(iter(misplaced)).replace('_', '-').replace('nodes', 'node')} is for {use}.")
     if (seed := options.pop("seed")) is not None:
         signals["seed"] = seed
     if "cycle" in signals:

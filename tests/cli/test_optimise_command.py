@@ -49,6 +49,14 @@ def test_whole_vehicles_give_a_plan_for_sumo_and_a_comparison_of_the_same_days(t
 
 
 @pytest.mark.slow
+def test_only_the_lights_named_are_timed(tmp_path):
+    path, out = examples.write_sumo_street(tmp_path), tmp_path / "out"
+    done = optimise(out, path, "--node=A", "--node=B", "--cycle=50", "--starts=1", "--days=2", "--t-end=600")
+    assert done.exit_code == 0, done.output
+    assert pd.read_csv(out / "timings.csv").groupby("node")["cycle"].first().to_dict() == {"A": 50, "B": 50, "C": 90}
+
+
+@pytest.mark.slow
 def test_a_plan_that_stays_as_it_was_is_not_offered_as_new(tmp_path):
     examples.write_sumo_street(tmp_path)
     done = optimise(tmp_path / "out", next(tmp_path.glob("*.net.xml")), "--starts=1", "--days=2", "--t-end=100")
@@ -74,6 +82,8 @@ def test_meters_give_their_rates(tmp_path):
         ([ARTERIAL, "--interval", 30], "needs --meter"),
         ([ARTERIAL, "--days", 3, "--scheme", "density"], "--days is for --scheme vehicles"),
         ([FREEWAY, "--meter", "on_ramp", 0, 900, "--scheme", "vehicles"], "Meters are optimised in the fluid"),
+        ([FREEWAY, "--meter", "on_ramp", 0, 900, "--node", "A"], "--node is for signals"),
+        ([ARTERIAL, "--node", "nowhere"], "'nowhere'"),
         ([ARTERIAL, "--overflow"], "--overflow"),
         ([ARTERIAL, "--route", "main_1", "--route", "main_3"], "the route is broken"),
         ([FREEWAY, "--meter", "on_ramp", 0, 900, "--starts", 3], "--starts is for signals"),

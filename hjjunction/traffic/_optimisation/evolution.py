@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from hjjunction._base.checks import Array
 from hjjunction._engine.workers import Pool
 from hjjunction.traffic._optimisation.lights import Timings
-from hjjunction.traffic._optimisation.rehearsals import Costs, Rehearsals
+from hjjunction.traffic._optimisation.rehearsals import Rehearsals
 from hjjunction.traffic._optimisation.signal_limits import SignalLimits
 from hjjunction.traffic._optimisation.signal_search import USUAL_STARTS
 
@@ -34,12 +35,12 @@ class Guess(NamedTuple):
 class Evolution:
     """An evolution strategy, in which each light learns from the delay near it. So a large town needs few more runs.
 
+    Lights that can interlock keep their shares. Those of one cycle also shift together, as their *leader* does.
+
     Attributes
     ----------
     runs : int
         How many it will make.
-    risks : ndarray
-        By pair of lanes that can interlock: their cost in the winner's generations.
     """
 
     def __init__(self, rehearsals: Rehearsals, limits: SignalLimits, starts: int, seed: int) -> None:
@@ -50,7 +51,11 @@ class Evolution:
             row[: len(light.all_reds)] = light.all_reds
         distances = rehearsals.distances
         self._nearest = distances.argsort(axis=1, kind="stable")[:, : _NEIGHBOURS + 1]
-        self._cares, self.risks = _cares(distances), np.zeros(len(rehearsals.interlocks.roads))
+        is_alike = np.isclose(limits.given_cycles[:, None], limits.given_cycles) & limits.chosen
+        groups = connected_components(rehearsals.interlocks & is_alike)[1]
+        self._together = groups[:, None] == groups
+        self._leaders, self._cares = self._together.argmax(axis=1), self._together @ _cares(distances)
+        self._free = limits.free & ~rehearsals.interlocks.any(axis=1, keepdims=True)
         each_light, least, most = _FOR_THE_WINNER
         generations = *_GENERATIONS, min(max(each_light * int(limits.chosen.sum()), least), most)
         self._generations = [max(round(own * starts / USUAL_STARTS), 1) for own in generations]
@@ -67,7 +72,6 @@ class Evolution:
         tried = [self._evolved(self._aligned(start._replace(cycle=own)), each, 1.0, 1.0) for own in self._cycles]
         finalists = self._ranked([*tried, given])[:_FINALISTS]
         best = self._ranked([self._evolved(own, finalist, 1.0, 1.0, True) for own in finalists])[0]
-        self.risks[:] = 0.0
         return self._timings(self._evolved(best, last, 1.0, 0.4, True))
 
     def _given(self) -> Guess:
@@ -92,16 +96,14 @@ class Evolution:
         offsets = (guess.phases * cycles - self._middles(greens)) % cycles
         return Timings(np.where(limits.chosen, offsets, limits.given.offsets), greens)
 
-    def _costs(self, guesses: Sequence[Guess], around: Guess | None = None) -> Costs:
-        """On a day that has not been seen. Trips keep the routes that they take under the plan `around`."""
+    def _delays(self, guesses: Sequence[Guess], around: Guess | None = None) -> Array:
+        """By guess and area, on a day that has not been seen. Trips keep their routes under the plan `around`."""
         self._days += 1
         day = self._rehearsals.day([self._seed, self._days, 1], self._days, around and self._timings(around))
-        costs = self._rehearsals.costs(day, list(map(self._timings, guesses)), self._pool)
-        self.risks += costs.risks.sum(axis=0)
-        return costs
+        return self._rehearsals.delays(day, list(map(self._timings, guesses)), self._pool)
 
     def _ranked(self, guesses: Sequence[Guess]) -> list[Guess]:
-        totals = np.sum([self._costs(guesses).delays.sum(axis=1) for _ in range(_DAYS)], axis=0)
+        totals = np.sum([self._delays(guesses).sum(axis=1) for _ in range(_DAYS)], axis=0)
         return [guesses[place] for place in totals.argsort(kind="stable")]
 
     def _evolved(self, guess: Guess, generations: int, first: float, last: float, with_cycle: bool = False) -> Guess:
@@ -113,13 +115,12 @@ class Evolution:
             of_share = np.minimum(of_green * cycles / np.maximum(limits.spare(cycles), 1e-9), 0.3)[:, None]
             normal = self._chance.standard_normal
             stretch = normal(_PAIRS) * of_cycle * with_cycle
-            phases = normal((_PAIRS, *guess.phases.shape)) * of_phase * limits.chosen
-            shares = normal((_PAIRS, *guess.shares.shape)) * of_share * limits.free
+            phases = normal((_PAIRS, *guess.phases.shape))[:, self._leaders] * of_phase * limits.chosen
+            shares = normal((_PAIRS, *guess.shares.shape)) * of_share * self._free
             moves = list(zip(stretch, phases, shares, strict=True))
             samples = [self._moved(guess, *(sign * own for own in move)) for sign in (-1, 1) for move in moves]
-            saved, safer = (own[:_PAIRS] - own[_PAIRS:] for own in self._costs(samples, guess))
-            near = _weights(saved @ self._cares.T + safer @ self._rehearsals.interlocks.lights)
-            everywhere = _weights(saved.sum(axis=1))
+            back, forth = self._delays(samples, guess).reshape(2, _PAIRS, -1)
+            near, everywhere = _weights((back - forth) @ self._cares.T), _weights((back - forth).sum(axis=1))
             steps = everywhere @ stretch, (near * phases).sum(axis=0), (near[..., None] * shares).sum(axis=0)
             path.append(guess := self._moved(guess, *steps))
         cycle, phases, shares = zip(*path[-(generations // 3 or 1) :], strict=True)
@@ -138,9 +139,11 @@ class Evolution:
         if not self._scan:
             return guess
         limits, count = self._limits, guess.phases.size
-        phases = np.where(limits.chosen, self._chance.random((self._scan, count)), guess.phases)
-        delays, risks = self._costs([guess._replace(phases=own) for own in phases], guess)
-        delays += risks @ self._rehearsals.interlocks.lights
+        lags = guess.phases - guess.phases[self._leaders]
+        phases = np.where(
+            limits.chosen, self._chance.random((self._scan, count))[:, self._leaders] + lags, guess.phases
+        )
+        delays = self._delays([guess._replace(phases=own) for own in phases], guess)
         turns, cycles = np.exp(2j * np.pi * phases), limits.cycles_at(guess.cycle and limits.allowed(guess.cycle))
         form = np.zeros((count, count), complex)
         for light, near in enumerate(self._nearest):
@@ -152,8 +155,10 @@ class Evolution:
             form[light, near] = fit[: near.size] + 1j * fit[near.size :]
         form += form.conj().T
         for light in np.tile(limits.chosen.nonzero()[0], 20).tolist():  # each in turn to its best, from every sample
-            pull = -(turns @ form[light]) + 1e-9 * turns[:, light]
-            turns[:, light] = pull / np.abs(pull)
+            own = self._together[light]
+            lagging = np.exp(2j * np.pi * lags[own])
+            pull = (1e-9 * turns[:, own] - turns @ form[own].T) @ lagging.conj()
+            turns[:, own] = np.outer(pull / np.abs(pull), lagging)
         best = turns[((turns.conj() @ form) * turns).real.sum(axis=1).argmin()]
         return guess._replace(phases=np.angle(best) / (2 * np.pi))
 

@@ -14,7 +14,7 @@ from hjjunction._engine.tables import NONE
 from hjjunction._engine.workers import Pool
 from hjjunction._kernels.vehicles.records import Guide, Role
 from hjjunction.traffic._model.network import Network
-from hjjunction.traffic._optimisation.interlocks import Interlocks, interlocks_of
+from hjjunction.traffic._optimisation.interlocks import interlocks_of
 from hjjunction.traffic._optimisation.lights import Timings
 from hjjunction.traffic._optimisation.signal_limits import SignalLimits
 from hjjunction.traffic._run.schemes import Drawing
@@ -22,9 +22,7 @@ from hjjunction.traffic._run.vehicles import Running, VehicleRun
 from hjjunction.traffic._vehicles.town import Town
 
 _LOCKED = 600.0  # s; what each vehicle costs that had to squeeze into a locked ring
-_INTERLOCKED = 10_000.0  # vehicles that count as stopped while two lanes could interlock; with 2000, SUMO's still did
-_LOOKS = 64  # at the queues, in a run
-_CLOSE_LOOK = 5.0  # s between two looks, where lanes can interlock
+_LOOKS = 64  # at the queues of the origins, in a run
 
 
 class Caution(NamedTuple):
@@ -38,13 +36,6 @@ class Caution(NamedTuple):
 CAUTION = Caution(margin=1.15, jitter=60.0, lost_green=0.5)  # for an import from SUMO, whose drivers block each other
 
 
-class Costs(NamedTuple):
-    """Of some plans, in vehicles x time."""
-
-    delays: Array  # by plan and area
-    risks: Array  # by plan and pair of lanes that can interlock
-
-
 class Rehearsals:
     """A light's *area* is the roads that end nearer to it than to any other light, with the queues to enter them.
 
@@ -52,8 +43,8 @@ class Rehearsals:
     ----------
     distances : ndarray
         Between the lights: the free time, whichever way the roads lead.
-    interlocks : Interlocks
-        The lanes that could lock each other, if they were full together.
+    interlocks : ndarray
+        By light that is timed, and any other: whether traffic can lock itself in between them.
     """
 
     def __init__(
@@ -71,7 +62,7 @@ class Rehearsals:
             Town(fixed.with_demand_scaled(at * caution.margin), t_end, drawing.platoon, thread_limit(None))
             for at in demands
         ]
-        self.interlocks = interlocks_of(self._towns[0], limits.lights)
+        self.interlocks = interlocks_of(self._towns[0], limits.lights) & limits.chosen[:, None]
         self._nodes = [light.nodes[0] for light in limits.lights]
         legs, lanes = self._towns[0].legs, self._towns[0].lanes
         times, count = lanes.length / lanes.speed, len(legs.nodes)
@@ -96,13 +87,11 @@ class Rehearsals:
             _keep_routes(day, run)
         return day
 
-    def costs(self, day: VehicleRun, plans: Sequence[Timings], pool: Pool) -> Costs:
-        town, look = day.town, day.t_end / _LOOKS
-        look = min(look, _CLOSE_LOOK * town.lanes.scale.second) if self.interlocks.roads else look
-        job = partial(_rehearse, Running(day.arrays, day.t_end), look, self.interlocks)
-        by_road, looks = zip(*pool.run([partial(job, self._tables(town, *own)) for own in plans]), strict=True)
-        by_area = np.array([np.bincount(self._areas, own, len(self._nodes)) for own in by_road])
-        return Costs(town.platoon * by_area, _INTERLOCKED * look * np.array(looks))
+    def delays(self, day: VehicleRun, plans: Sequence[Timings], pool: Pool) -> Array:
+        """By plan and area."""
+        bare = Running(day.arrays, day.t_end)
+        by_road = pool.run([partial(_delays, bare, self._tables(day.town, *own)) for own in plans])
+        return day.town.platoon * np.array([np.bincount(self._areas, own, len(self._nodes)) for own in by_road])
 
     def _tables(self, town: Town, offsets: Array, greens: Array) -> Mapping[str, Any]:
         tables = town.retimed((self._nodes[row], offsets[row], greens[row].tolist()) for row in self._chosen)
@@ -120,27 +109,24 @@ def _keep_routes(day: Running, run: Running) -> None:
     day.arrays["rules"]["sampling"] = day.t_end
 
 
-def _rehearse(day: Running, look: float, interlocks: Interlocks, tables: Mapping[str, Any]) -> tuple[Array, Any]:
-    """The delays by road, and the looks at which each pair of lanes could have interlocked.
+def _delays(day: Running, tables: Mapping[str, Any]) -> Array:
+    """By road. They add up to the run's total delay if all arrive, and nobody squeezes into a locked ring.
 
-    The delays add up to the run's total if all arrive, and nobody squeezes into a locked ring. The engine keeps no wait
-    to enter for each road, so their sum is shared out by looks at the queues.
+    The engine keeps no wait to enter for each road, so their sum is shared out by looks at the queues.
     """
     run = day.fork(tables)
     lanes, roads, vehicles = (run.arrays[name] for name in ("lanes", "roads", "vehicles"))
-    origins, present, last = lanes["role"] == int(Role.ORIGIN), lanes["vehicles"], vehicles["depart"].max(initial=0.0)
-    watched, seen = np.append(interlocks.places, origins.nonzero()), []
-    while run.t < run.t_end and (run.t <= last or present.any()):
-        run.advance(run.t + look)
-        seen.append(present[watched])
-    in_pairs, at_origins = np.split(np.array(seen), [interlocks.places.size], axis=1)
-    queues = np.zeros(lanes.size)
-    queues[origins] = at_origins.sum(axis=0) + 1e-9
+    origins, present, queues = lanes["role"] == int(Role.ORIGIN), lanes["vehicles"], np.zeros(lanes.size)
+    for until in np.linspace(0.0, run.t_end, _LOOKS + 1)[1:].tolist():
+        run.advance(until)
+        queues += present
+        if run.count("departed") == vehicles.size and not present.any():
+            break
     left = vehicles[vehicles["lane"] != NONE]
     left = left[~origins[left["lane"]]]
     so_far = run.t_end - left["entered"]
     total = (np.minimum(vehicles["arrival"], run.t_end) - vehicles["depart"]).sum()
+    queues = (queues + 1e-9) * origins
     waits = queues * (total - roads["travel_time"].sum() - so_far.sum()) / max(queues.sum(), 1e-100)
     late = np.bincount(left["lane"], np.maximum(so_far - left["road_time"], 0.0), lanes.size)
-    delays = roads["delay"] + np.bincount(lanes["road"], waits + late + _LOCKED * run.overflow, roads.size)
-    return delays, interlocks.count(in_pairs)
+    return np.asarray(roads["delay"] + np.bincount(lanes["road"], waits + late + _LOCKED * run.overflow, roads.size))

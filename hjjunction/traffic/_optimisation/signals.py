@@ -22,6 +22,7 @@ from hjjunction.traffic._optimisation.adjoint import MEMORY
 from hjjunction.traffic._optimisation.chance import RandomDelay
 from hjjunction.traffic._optimisation.descent import SignalProblem
 from hjjunction.traffic._optimisation.evolution import Evolution
+from hjjunction.traffic._optimisation.interlocks import warn_of_interlocks
 from hjjunction.traffic._optimisation.lights import lights_of
 from hjjunction.traffic._optimisation.lowered import Lowered, Settings, check_differentiable
 from hjjunction.traffic._optimisation.plan import Plan, Trial, checked_demands, choose_plan
@@ -127,11 +128,10 @@ def optimise_signals(
         with warnings_collected():  # the run that scores the plan gives those that concern the user
             rehearsals = Rehearsals(early, until, limits, drawing, demands, caution)
         search = Evolution(rehearsals, limits, starts, seed)
+        warn_of_interlocks(rehearsals.interlocks, limits.lights)
         with progress_bar(search.runs + scoring_jobs(demands), progress, "run") as bar, pool_on(executor, bar) as pool:
             found = limits.timed(network, search.run(pool))
             plan = choose_on_days(network, found, limits.breach(), demands, seeds, settings, pool)
-        if plan.network.controllers != network.controllers or plan.gain:
-            rehearsals.interlocks.warn_of(search.risks)
     else:
         effort = starts, seed, positive(memory, "memory"), executor, progress
         given = Trial(network, Settings(t_end, dx, dt))

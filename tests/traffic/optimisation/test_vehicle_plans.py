@@ -64,7 +64,7 @@ def test_a_rehearsal_has_the_delay_that_an_ordinary_run_of_its_plan_has(kind, tm
     ]
     rehearsals = Rehearsals(network, 6000, limits, Drawing(), [1.0], Caution())
     with pool_on(None) as pool:
-        found = rehearsals.costs(rehearsals.day([3]), plans, pool).delays.sum(axis=1)
+        found = rehearsals.delays(rehearsals.day([3]), plans, pool).sum(axis=1)
     runs = [tr.simulate(limits.timed(network, own), 6000, scheme="vehicles", seed=3) for own in plans]
     assert found == pytest.approx([own.summary.total_delay for own in runs], rel=1e-6)
 
@@ -88,7 +88,7 @@ def test_keeping_the_routes_of_a_plan_changes_nothing_for_that_plan_alone(seed):
     plans = [limits.given, limits.given._replace(greens=np.array([[8.0, 52.0]]))]
     with pool_on(None) as pool:
         free, kept = (
-            rehearsals.costs(rehearsals.day([seed], routed_by=own), plans, pool).delays.sum(axis=1)
+            rehearsals.delays(rehearsals.day([seed], routed_by=own), plans, pool).sum(axis=1)
             for own in (None, limits.given)
         )
     assert kept[0] == free[0]
@@ -100,7 +100,7 @@ def test_those_who_never_finish_or_enter_count_against_a_plan():
     limits = SignalLimits(network, None, USUAL_LEAST, None, False)
     rehearsals = Rehearsals(network, 600, limits, Drawing(), [1.0], Caution())
     with pool_on(None) as pool:
-        found = rehearsals.costs(rehearsals.day([0]), [limits.given], pool).delays.sum()
+        found = rehearsals.delays(rehearsals.day([0]), [limits.given], pool).sum()
     summary = tr.simulate(network, 600, scheme="vehicles").summary
     assert summary.waiting > 100
     assert found == pytest.approx(summary.total_delay, abs=summary.on_roads * 200 / 15)  # a free time for each
