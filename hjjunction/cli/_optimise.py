@@ -183,7 +183,7 @@ def _comparison(scenario: io.Scenario, plan: "tr.Plan") -> "report.Comparison":
 
 
 def _busiest_route(result: tr.Result, timed: Any) -> list[str]:
-    """From the busiest road at a signal or beside a meter, both ways along the busiest turns."""
+    """Of the ways along the busiest turns, the busiest that passes the most signals, or nodes beside a meter."""
     nodes = {result[name].to_node for name in timed["road"]} if "road" in timed else set(timed["node"])
     turns = [
         (float(turn.passed.vehicles[-1]), road.name, turn.to)
@@ -191,15 +191,22 @@ def _busiest_route(result: tr.Result, timed: Any) -> list[str]:
         for turn in road._passage.turns
     ]
     turns.sort(key=lambda turn: -turn[0])
-    route = [next(road for _, road, _ in turns if result[road].to_node in nodes)]
+    onward = {road: to for _, road, to in reversed(turns)}
+    before = {to: road for vehicles, road, to in reversed(turns) if vehicles > 0}
+    firsts = dict.fromkeys(road for vehicles, road, _ in turns if vehicles > 0 and result[road].to_node in nodes)
+    firsts = firsts or {next(road for _, road, _ in turns if result[road].to_node in nodes): None}
+    routes = (_extended(result, [road], onward, before) for road in firsts)
+    return max(routes, key=lambda route: sum(result[road].to_node in nodes for road in route))
+
+
+def _extended(result: tr.Result, route: list[str], onward: dict[str, str], before: dict[str, str]) -> list[str]:
+    """Both ways, without passing a node twice."""
     passed = {result[route[0]].from_node, result[route[0]].to_node}
     while len(route) < _MOST_ROADS_SHOWN:
-        onward = next((to for _, road, to in turns if road == route[-1]), tr.EXIT)
-        before = next((road for vehicles, road, to in turns if to == route[0] and vehicles > 0), None)
-        if onward != tr.EXIT and result[onward].to_node not in passed:
-            route.append(onward)
-        elif before and result[before].from_node not in passed:
-            route.insert(0, before)
+        if (road := onward.get(route[-1], tr.EXIT)) != tr.EXIT and result[road].to_node not in passed:
+            route.append(road)
+        elif route[0] in before and result[before[route[0]]].from_node not in passed:
+            route.insert(0, before[route[0]])
         else:
             break
         passed |= {result[route[0]].from_node, result[route[-1]].to_node}

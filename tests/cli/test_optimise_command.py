@@ -4,10 +4,13 @@ import json
 
 import pandas as pd
 import pytest
+from builders import two_junctions
 from click.testing import CliRunner
 
 from hjjunction import examples, io
+from hjjunction import traffic as tr
 from hjjunction.cli import main
+from hjjunction.cli._optimise import _busiest_route
 
 ARTERIAL, FREEWAY = (examples.scenario_path(name) for name in ("arterial", "freeway"))
 
@@ -54,6 +57,12 @@ def test_only_the_lights_named_are_timed(tmp_path):
     done = optimise(out, path, "--node=A", "--node=B", "--cycle=50", "--starts=1", "--days=2", "--t-end=600")
     assert done.exit_code == 0, done.output
     assert pd.read_csv(out / "timings.csv").groupby("node")["cycle"].first().to_dict() == {"A": 50, "B": 50, "C": 90}
+
+
+def test_the_picture_follows_the_street_with_most_lights_though_a_side_street_is_busier():
+    network = two_junctions()
+    network.add_trips("s", "n", {0: 900, 240: 0})
+    assert _busiest_route(tr.simulate(network, 900), pd.DataFrame({"node": ["c", "d"]})) == ["wc", "cd", "de"]
 
 
 @pytest.mark.slow
