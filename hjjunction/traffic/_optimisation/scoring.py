@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from hjjunction.traffic._run.simulate import simulate
 from hjjunction.traffic._vehicles.town import Town
 
 _CONFIDENCE = 0.975
-_OVER_ACTUATION = 0.15  # of the delay; fixed times that gained less here lost to the actuation of SUMO
+_MODEL_ERROR = 0.15  # of the delay; plans that gained less here lost in SUMO, to actuation or in a saturated town
 _STEEP = 3.0  # the power of the demand with which a saturated town's delay grows; in light traffic it is about 1
 _CYCLES_WAITED = 1.5  # on one road, or to enter, by the mean vehicle
 _FEW = 20  # vehicles, whose mean says little
@@ -47,7 +48,7 @@ def choose_on_days(
     settings: dict[str, Any],
     pool: Pool,
 ) -> Plan:
-    """The one found, if it gains more than noise, or if the one given is in `breach` of a limit."""
+    """The one found, if its gain is beyond doubt, or if the one given is in `breach` of a limit."""
     factors, index = pd.Index(sorted({*REPORTED, *demands}), name="demand"), pd.Index(seeds, name="seed")
     jobs = [partial(_days, own, at, seeds, settings) for own in (given, found) for at in factors]
     figures = np.reshape(pool.run(jobs), (2, factors.size, index.size, -1))
@@ -56,31 +57,43 @@ def choose_on_days(
     gains = (delays[0] - delays[1])[wanted].mean(axis=0) / given._units.long_time
     gain, error = gains.mean(), gains.std(ddof=1) / np.sqrt(gains.size)
     is_sure = gain > stdtrit(gains.size - 1, _CONFIDENCE) * error
-    least = _OVER_ACTUATION * _made_fixed(given, found) * delays[0, wanted].mean() / given._units.long_time
-    is_better = is_sure and gain > least
-    if not is_better:
+    part = gain * given._units.long_time / (delays[0, wanted].mean() or 1.0)
+    with warnings_collected():
+        before = simulate(given, **settings)
+
+    def plan_of(side: int) -> tuple[Plan, str, list[str]]:
+        """With its sign of saturation, and the warnings of its run."""
+        network, sides = (given, found)[side].copy(), {"before": 0, "after": side}
+        with warnings_collected() as said:
+            result = simulate(network, **settings)
+        mean_losses = pd.Series({name: losses[own, usual].mean() for name, own in sides.items()})
+        plan = Plan(
+            network,
+            result,
+            before,
+            pd.DataFrame({name: delays[own].mean(axis=1) for name, own in sides.items()}, factors),
+            described(timing_table(network), result._record),
+            days=pd.DataFrame({name: delays[own, wanted].mean(axis=0) for name, own in sides.items()}, index),
+            time_loss=mean_losses if given._travel.fleet else None,
+        )
+        return plan, _saturation(plan, int(locks[side, usual].sum())), said
+
+    plan, saturation, said = plan_of(1)
+    doubts = {
+        "may be noise": not is_sure,
+        "is too little to give up actuation for": part <= _MODEL_ERROR * _made_fixed(given, found),
+        "is within the model's error in a saturated town": saturation and given._travel.fleet and part <= _MODEL_ERROR,
+    }
+    if doubt := next(compress(doubts, doubts.values()), None):
         size = f"{abs(gain):.3g} ± {error:.2g}" + " veh h" * bool(given._units.time)
-        doubt = "is too little to give up actuation for" if is_sure else "may be noise"
         verdict = f"has {size} more delay than the one given" if gain < 0 else f"gains {size}, which {doubt}"
         verdict = verdict if gains.any() else "makes no difference"
         outcome = f"It is returned since, in the one given, {breach}." if breach else "The plan given is returned."
         warn(f"The best plan found {verdict}. {outcome}")
-    sides = {"before": 0, "after": int(is_better or bool(breach))}
-    network = (given, found)[sides["after"]].copy()
-    with warnings_collected():
-        before = simulate(given, **settings)
-    result = simulate(network, **settings)
-    mean_losses = pd.Series({name: losses[side, usual].mean() for name, side in sides.items()})
-    plan = Plan(
-        network,
-        result,
-        before,
-        pd.DataFrame({name: delays[side].mean(axis=1) for name, side in sides.items()}, factors),
-        described(timing_table(network), result._record),
-        days=pd.DataFrame({name: delays[side, wanted].mean(axis=0) for name, side in sides.items()}, index),
-        time_loss=mean_losses if given._travel.fleet else None,
-    )
-    _warn_if_saturated(plan, int(locks[sides["after"], usual].sum()))
+        if not breach:
+            plan, saturation, said = plan_of(0)
+    for message in filter(None, [*said, saturation]):
+        warn(message)
     return plan
 
 
@@ -114,7 +127,8 @@ def time_loss(result: Result, town: Town) -> float:
     return float(lost / max(log.vehicles.size, 1))
 
 
-def _warn_if_saturated(plan: Plan, locked_days: int) -> None:
+def _saturation(plan: Plan, locked_days: int) -> str:
+    """The warning of it; empty if there is no sign of it."""
     record, summary, after = plan.result._record, plan.result.summary, plan.delays["after"]
     longest = _CYCLES_WAITED * plan.table["cycle"].max()
     less, _, more = REPORTED
@@ -132,8 +146,8 @@ def _warn_if_saturated(plan: Plan, locked_days: int) -> None:
     ):
         if is_so:
             worst = [record.roads[road] for road in np.argsort(-record.delay, kind="stable")[:3].tolist()]
-            warn(
+            return (
                 f"The network is saturated, even with this plan: {sign}. The most delay is on {listed(worst)}. Small "
                 "errors in capacity then change delays greatly, so check the plan in another tool."
             )
-            return
+    return ""

@@ -62,7 +62,8 @@ class SignalLimits:
             limits, free = _limits(self.lights[row], own, self.whole[row]), np.flatnonzero(self.free[row])
             self.least[row, free], self.most[row, free] = limits[0][free], limits[1][free]
         self._shortest, self._longest = (own.sum(axis=1) + all_reds for own in (self.least, self.most))
-        self.cycles = None if cycle is None else self._range(cycle)
+        self._asked = None if cycle is None else _ends_of(cycle)
+        self.cycles = self._asked and self._range(*self._asked)
         self._check_room(*(self.cycles_at(end) for end in self.cycles or (None, None)))
 
     def _row(self, name: Any) -> int:
@@ -74,10 +75,8 @@ class SignalLimits:
     def _place(self, row: Any) -> str:
         return f"{'controller' if self.lights[row].program else 'node'} {self.lights[row].name!r}"
 
-    def _range(self, cycle: Any) -> tuple[float, float]:
-        low, high = (positive(end, "cycle") for end in (point(cycle, "cycle") if np.ndim(cycle) else (cycle, cycle)))
-        if low > high:
-            raise InputError(f"cycle must be a number or (shortest, longest), not ({low:g}, {high:g}).")
+    def _range(self, low: float, high: float) -> tuple[float, float]:
+        """The part of it that all can share."""
         shortest, longest = float(self._shortest[self.chosen].max()), float(self._longest[self.chosen].min())
         if self.whole.any() and low < high:
             if np.ceil(low - _SLACK) > high:
@@ -159,8 +158,8 @@ class SignalLimits:
         """How the plan given lies outside the limits; empty if it does not."""
         cycles, greens = self.given_cycles, self.given.greens
         faults = {"has a green below min_green": (greens < self.least - _SLACK).any(axis=1)}
-        if self.cycles:
-            faults["has another cycle"] = (cycles < self.cycles[0] - _SLACK) | (cycles > self.cycles[1] + _SLACK)
+        if self._asked:
+            faults["has another cycle"] = (cycles < self._asked[0] - _SLACK) | (cycles > self._asked[1] + _SLACK)
         if self._must_be_whole:
             moves = np.column_stack(self.rounded(self.given)) - np.column_stack(self.given)
             faults["is not timed in whole seconds"] = np.abs(moves).max(axis=1) > _SLACK
@@ -168,6 +167,13 @@ class SignalLimits:
             if (where & self.chosen).any():
                 return f"{self._place((where & self.chosen).argmax())} {fault}"
         return ""
+
+
+def _ends_of(cycle: Any) -> tuple[float, float]:
+    low, high = (positive(end, "cycle") for end in (point(cycle, "cycle") if np.ndim(cycle) else (cycle, cycle)))
+    if low > high:
+        raise InputError(f"cycle must be a number or (shortest, longest), not ({low:g}, {high:g}).")
+    return low, high
 
 
 def _by_stage(network: Network, light: Light, least: Array) -> Array:

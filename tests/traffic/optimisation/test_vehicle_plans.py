@@ -169,9 +169,31 @@ def test_actuation_is_not_given_up_for_a_small_gain():
     assert kept.network.controllers["L"].programs[0].actuated
 
 
+def test_a_cycle_within_the_range_breaks_no_limit_though_another_light_needs_a_longer_one():
+    network = chain([300, 300, 60], 600, URBAN)
+    for node, red in ((1, 15), (2, 70)):
+        network.set_node(node, tr.Signal([tr.Phase(30, [str(node - 1)], red)]))
+    limits = SignalLimits(network, None, USUAL_LEAST, (40, 120), False)
+    assert (limits.cycles, limits.breach()) == ((78, 120), "")
+    assert SignalLimits(network, None, USUAL_LEAST, (50, 120), False).breach() == "node '1' has another cycle"
+
+
 def test_saturation_is_named_with_its_road():
     with pytest.warns(hj.ModelWarning, match="saturated, even with this plan.* on 'main'"):
         chosen(crossing(1300, 100), crossing(1300, 100, (36, 18)))
+
+
+@pytest.mark.parametrize(("main_green", "is_kept"), [(28, True), (36, False)])
+def test_a_saturated_import_keeps_its_plan_unless_the_gain_is_large(main_green, is_kept):
+    given, found = (crossing(1300, 100, (green, 54 - green)) for green in (27, main_green))
+    with pytest.warns(hj.ModelWarning, match="saturated, even with this plan"):
+        plain = chosen(given, found)
+    assert plain.gain > 0
+    assert (plain.gain < 0.15 * plain.days["before"].mean()) == is_kept
+    given._travel.fleet = found._travel.fleet = with_a_detour()._travel.fleet
+    with pytest.warns(hj.ModelWarning) as said:
+        assert (chosen(given, found).gain == 0) == is_kept
+    assert any("within the model's error in a saturated town" in str(own.message) for own in said) == is_kept
 
 
 def test_a_lone_driver_loses_what_dawdling_costs(tmp_path):
